@@ -2,16 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from qanat.core.arrays import Floats
 from qanat.core.errors import InputError, require_choice, require_count, require_number
 from qanat.optimize import operators
-from qanat.optimize.coding import CODINGS, Coding
+from qanat.optimize.coding import CODINGS
 from qanat.optimize.evolution import Population, restart
 from qanat.optimize.problem import Problem, ProblemEvaluator, Score
 from qanat.optimize.search import Outcome, Search, Tracker
@@ -94,25 +94,35 @@ def ga(
             raise InputError(
                 "a changing mutation rate needs an end", hint="Give generations or a budget"
             )
-        algorithm = _GeneticAlgorithm(
-            evaluate=evaluate,
-            rng=np.random.default_rng(tracker.search.seed),
-            coding=code,
-            start=evaluate.space.given(start),
-            size=population,
-            generations=generations,
-            tournament=tournament,
-            crossover=crossover,
-            cuts=cuts,
-            alpha=alpha,
-            rates=rates,
-            creep=creep,
-            penalty=(penalty, penalty_power),
-        )
+        rng, given = np.random.default_rng(tracker.search.seed), evaluate.space.given(start)
+
+        def scored(genes: Floats) -> Population:
+            members = Population(genes, *evaluate(code.decode(genes)))
+            return members.penalised(penalty, penalty_power)
+
+        def run(number: int) -> Iterator[Score]:
+            """The best score of each generation."""
+            starts = given if number == 0 else given[:0]
+            if len(starts):
+                # A coding may round a design; the user's own must be among those seen.
+                evaluate(starts)
+            drawn = code.genes.sample(rng, max(population - len(starts), 0))
+            members = scored(np.concatenate((code.encode(starts), drawn)))
+            for bred in itertools.count():
+                members = members.fittest(population)
+                yield members.score
+                parents = operators.tournaments(rng, members.genes, population, tournament)
+                children = code.genes.snap(_cross(rng, parents, members, crossover, cuts, alpha))
+                rate = rates[0] + _share_done(tracker, bred, generations) * (rates[1] - rates[0])
+                chosen = operators.sites(rng, children.shape, rate)
+                children = operators.mutate(rng, children, code.genes, chosen, creep)
+                # Children stand first, so that they win ties and can cross a plateau.
+                members = scored(code.genes.snap(children)) + members
+
         if generations is None:
-            restart(tracker, algorithm.run, patience=20 + len(evaluate.space.span))
+            restart(tracker, run, patience=20 + len(evaluate.space.span))
         else:
-            for _ in itertools.islice(algorithm.run(0), generations):
+            for _ in itertools.islice(run(0), generations):
                 pass
     return evaluate.tracker.outcome()
 
@@ -128,68 +138,28 @@ def _mutation_rates(
     return first, last
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _GeneticAlgorithm:
-    evaluate: ProblemEvaluator
-    rng: np.random.Generator
-    coding: Coding
-    start: Floats
-    size: int
-    generations: int | None
-    tournament: int
-    crossover: str
-    cuts: int
-    alpha: float
-    rates: tuple[float, float]
-    creep: float
-    penalty: tuple[float | None, float]
+def _cross(
+    rng: Generator, parents: Floats, members: Population, crossover: str, cuts: int, alpha: float
+) -> Floats:
+    """A child of each pair of parents."""
+    mothers, fathers = parents
+    if crossover == "points":
+        return operators.point_crossover(rng, mothers, fathers, cuts)
+    if crossover == "blend":
+        return operators.blend_crossover(rng, mothers, fathers, alpha)
+    children = operators.uniform_crossover(rng, mothers, fathers)
+    if crossover == "mixed":
+        half = len(children) // 2
+        children[:half] = operators.shift(rng, mothers[:half], members.genes)
+    return children
 
-    def run(self, number: int) -> Iterator[Score]:
-        """The best score of each generation."""
-        members = self._first_generation(self.start if number == 0 else self.start[:0])
-        for bred in itertools.count():
-            members = members.fittest(self.size)
-            yield members.score
-            children = self._cross(members.genes)
-            chosen = operators.sites(self.rng, children.shape, self._rate(bred))
-            children = operators.mutate(self.rng, children, self.coding.genes, chosen, self.creep)
-            # Children stand first, so that they win ties and can cross a plateau.
-            members = self._scored(self.coding.genes.snap(children)) + members
 
-    def _first_generation(self, start: Floats) -> Population:
-        if len(start):
-            # A coding may round a design; the user's own must be among those seen.
-            self.evaluate(start)
-        drawn = self.coding.genes.sample(self.rng, max(self.size - len(start), 0))
-        return self._scored(np.concatenate((self.coding.encode(start), drawn)))
-
-    def _scored(self, genes: Floats) -> Population:
-        return Population(genes, *self.evaluate(self.coding.decode(genes))).penalised(*self.penalty)
-
-    def _cross(self, genes: Floats) -> Floats:
-        rng = self.rng
-        # Members are in order of merit, so the lowest index wins a tournament.
-        mothers, fathers = genes[
-            rng.integers(len(genes), size=(self.tournament, 2, self.size)).min(axis=0)
-        ]
-        if self.crossover == "points":
-            children = operators.point_crossover(rng, mothers, fathers, self.cuts)
-        elif self.crossover == "blend":
-            children = operators.blend_crossover(rng, mothers, fathers, self.alpha)
-        else:
-            children = operators.uniform_crossover(rng, mothers, fathers)
-        if self.crossover == "mixed":
-            half = self.size // 2
-            children[:half] = operators.shift(rng, mothers[:half], genes)
-        return self.coding.genes.snap(children)
-
-    def _rate(self, bred: int) -> float:
-        """The mutation rate once `bred` generations have followed the first."""
-        tracker = self.evaluate.tracker
-        done = bred / max(self.generations - 2, 1) if self.generations else 0.0
-        # The clock is not consulted beside an evaluation budget, which promises the same design.
-        if tracker.search.evaluations is not None:
-            done = max(done, tracker.evaluations / tracker.search.evaluations)
-        elif tracker.search.time_limit is not None:
-            done = max(done, tracker.seconds / tracker.search.time_limit)
-        return self.rates[0] + min(done, 1) * (self.rates[1] - self.rates[0])
+def _share_done(tracker: Tracker, bred: int, generations: int | None) -> float:
+    """How far the search has come, from 0 to 1, once `bred` generations have followed the first."""
+    done = bred / max(generations - 2, 1) if generations else 0.0
+    # The clock is not consulted beside an evaluation budget, which promises the same design.
+    if tracker.search.evaluations is not None:
+        done = max(done, tracker.evaluations / tracker.search.evaluations)
+    elif tracker.search.time_limit is not None:
+        done = max(done, tracker.seconds / tracker.search.time_limit)
+    return min(done, 1)

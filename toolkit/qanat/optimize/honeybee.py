@@ -1,9 +1,9 @@
 """Honey-bee mating optimisation."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from qanat.core.arrays import Floats, Ints
@@ -12,6 +12,7 @@ from qanat.optimize import operators
 from qanat.optimize.evolution import Population, restart
 from qanat.optimize.problem import Problem, ProblemEvaluator, Score
 from qanat.optimize.search import Outcome, Search, Tracker
+from qanat.optimize.space import Space
 
 _WORKER_KINDS = 5
 #: How much of a worker's record is carried from one flight to the next.
@@ -72,72 +73,55 @@ def hbmo(
     require_number("penalty", penalty, above=0)
     require_number("penalty_power", penalty_power, above=0)
     with ProblemEvaluator(problem, search) as evaluate:
-        hive = _Hive(
-            evaluate=evaluate,
-            rng=np.random.default_rng(evaluate.tracker.search.seed),
-            start=evaluate.space.given(start),
-            speeds=speed * decay ** np.arange(drones, dtype=np.float64),
-            spermatheca=spermatheca,
-            broods=broods,
-            penalty=(penalty, penalty_power),
-        )
-        restart(evaluate.tracker, hive.run, patience=20 + len(evaluate.space.span))
+        space, rng = evaluate.space, np.random.default_rng(evaluate.tracker.search.seed)
+        given, speeds = space.given(start), speed * decay ** np.arange(drones, dtype=np.float64)
+
+        def scored(designs: Floats) -> Population:
+            return Population(designs, *evaluate(designs)).penalised(penalty, penalty_power)
+
+        def run(number: int) -> Iterator[Score]:
+            """The queen's score after each flight. She is the first of the bees."""
+            starts = given if number == 0 else given[:0]
+            drawn = space.sample(rng, max(drones + 1 - len(starts), 0))
+            bees = scored(np.concatenate((starts, drawn)))
+            successes, trials = np.ones((2, _WORKER_KINDS))
+            while True:
+                bees = bees.fittest(drones + 1)
+                yield bees.score
+                fathers = bees[rng.choice(_fly(rng, bees, speeds)[:spermatheca], broods)]
+                queen = np.broadcast_to(bees.genes[0], fathers.genes.shape)
+                eggs = operators.uniform_crossover(rng, queen, fathers.genes)
+                merit = (successes + 1e-3) / (trials + 1e-3)
+                odds = _EVEN_SHARE / _WORKER_KINDS + (1 - _EVEN_SHARE) * merit / merit.sum()
+                workers = rng.choice(_WORKER_KINDS, broods, p=odds)
+                young = scored(_feed(rng, space, eggs, workers, bees.genes))
+                successful = workers[young.beats(fathers)]
+                successes = _MEMORY * successes + np.bincount(successful, minlength=_WORKER_KINDS)
+                trials = _MEMORY * trials + np.bincount(workers, minlength=_WORKER_KINDS)
+                bees = young + bees
+
+        restart(evaluate.tracker, run, patience=20 + len(space.span))
     return evaluate.tracker.outcome()
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Hive:
-    evaluate: ProblemEvaluator
-    rng: np.random.Generator
-    start: Floats
-    #: The queen's speed at each step of a flight, a step for each drone.
-    speeds: Floats
-    spermatheca: int
-    broods: int
-    penalty: tuple[float | None, float]
+def _fly(rng: Generator, bees: Population, speeds: Floats) -> Ints:
+    """The drones that the queen accepts on one mating flight, with a speed for each step of it."""
+    met = 1 + rng.permutation(len(bees) - 1)
+    with np.errstate(all="ignore"):
+        gap = np.abs(bees.cost[met] - bees.cost[0])
+        gap = np.where(gap > 0, gap / np.median(gap), 0)
+        accepted = met[rng.random(len(met)) < np.exp(-gap / speeds)]
+    return accepted if len(accepted) else met[:1]
 
-    def run(self, number: int) -> Iterator[Score]:
-        """The queen's score after each flight."""
-        size = len(self.speeds) + 1
-        start = self.start if number == 0 else self.start[:0]
-        drawn = self.evaluate.space.sample(self.rng, max(size - len(start), 0))
-        bees = self._scored(np.concatenate((start, drawn))).fittest(size)
-        successes, trials = np.ones((2, _WORKER_KINDS))
-        while True:
-            yield bees.score
-            fathers = self.rng.choice(self._fly(bees), self.broods)
-            queen = np.broadcast_to(bees.genes[0], (self.broods, bees.genes.shape[1]))
-            eggs = operators.uniform_crossover(self.rng, queen, bees.genes[fathers])
-            merit = (successes + 1e-3) / (trials + 1e-3)
-            odds = _EVEN_SHARE / _WORKER_KINDS + (1 - _EVEN_SHARE) * merit / merit.sum()
-            workers = self.rng.choice(_WORKER_KINDS, self.broods, p=odds)
-            broods = self._scored(self._feed(eggs, workers, bees.genes))
-            better = broods.beats(bees[fathers])
-            successes = _MEMORY * successes + np.bincount(workers[better], minlength=_WORKER_KINDS)
-            trials = _MEMORY * trials + np.bincount(workers, minlength=_WORKER_KINDS)
-            bees = (broods + bees).fittest(size)
 
-    def _scored(self, designs: Floats) -> Population:
-        return Population(designs, *self.evaluate(designs)).penalised(*self.penalty)
-
-    def _fly(self, bees: Population) -> Ints:
-        """The drones that the queen, who is the first bee, stores on one mating flight."""
-        met = 1 + self.rng.permutation(len(bees) - 1)
-        with np.errstate(all="ignore"):
-            gap = np.abs(bees.cost[met] - bees.cost[0])
-            gap = np.where(gap > 0, gap / np.median(gap), 0)
-            accepted = met[self.rng.random(len(met)) < np.exp(-gap / self.speeds)]
-        return accepted[: self.spermatheca] if len(accepted) else met[:1]
-
-    def _feed(self, eggs: Floats, workers: Ints, hive: Floats) -> Floats:
-        """Let each brood's worker change it in her own way."""
-        rng, space = self.rng, self.evaluate.space
-        count, width = eggs.shape
-        # The workers: creep in one gene, creep in a few, redraw one, swap two, follow the hive.
-        chosen = operators.sites(rng, eggs.shape, 2 / width) & (workers == 1)[:, None]
-        chosen[np.arange(count), rng.integers(width, size=count)] = True
-        eggs = operators.mutate(rng, eggs, space, chosen & (workers < 2)[:, None], creep=1)
-        eggs = operators.mutate(rng, eggs, space, chosen & (workers == 2)[:, None], creep=0)
-        eggs[workers == 3] = operators.swap(rng, eggs[workers == 3], space)
-        eggs[workers == 4] = operators.shift(rng, eggs[workers == 4], hive)
-        return space.snap(eggs)
+def _feed(rng: Generator, space: Space, eggs: Floats, workers: Ints, hive: Floats) -> Floats:
+    """Let each brood's worker change it in her own way."""
+    count, width = eggs.shape
+    # The workers: creep in one gene, creep in a few, redraw one, swap two, follow the hive.
+    chosen = operators.sites(rng, eggs.shape, 2 / width) & (workers == 1)[:, None]
+    chosen[np.arange(count), rng.integers(width, size=count)] = True
+    eggs = operators.mutate(rng, eggs, space, chosen & (workers < 2)[:, None], creep=1)
+    eggs = operators.mutate(rng, eggs, space, chosen & (workers == 2)[:, None], creep=0)
+    eggs[workers == 3] = operators.swap(rng, eggs[workers == 3], space)
+    eggs[workers == 4] = operators.shift(rng, eggs[workers == 4], hive)
+    return space.snap(eggs)

@@ -1,10 +1,16 @@
-"""Crossovers and mutations. Each works on a whole generation, a chromosome to a row."""
+"""Selection, crossover and mutation. Each works on a whole generation, a chromosome to a row."""
 
 import numpy as np
 from numpy.random import Generator
 
 from qanat.core.arrays import Bools, Floats
 from qanat.optimize.space import Space
+
+
+def tournaments(rng: Generator, ranked: Floats, count: int, size: int) -> Floats:
+    """`count` mothers and as many fathers. Each is the best of `size` members drawn at random."""
+    # Members are in order of merit, so the lowest index wins.
+    return ranked[rng.integers(len(ranked), size=(size, 2, count)).min(axis=0)]
 
 
 def uniform_crossover(rng: Generator, mothers: Floats, fathers: Floats) -> Floats:
