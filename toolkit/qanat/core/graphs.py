@@ -74,6 +74,13 @@ def labels(names: Iterable[Hashable], title: str | None = "id") -> Any:
     return pd.Index(list(names), name=title, dtype=object, tupleize_cols=False)
 
 
+def labelled_table(columns: dict[str, Any], names: Iterable[Hashable], title: str = "id") -> Any:
+    """A pandas DataFrame with a row for each name."""
+    import pandas as pd
+
+    return pd.DataFrame(columns, labels(names, title))
+
+
 def check_size(nodes: int, links: int, file: str | None = None) -> None:
     """Refuse a network that is too large to be meant."""
     if max(nodes, links) > MAX_ELEMENTS:

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from qanat.core.arrays import Floats
-from qanat.core.graphs import labels
+from qanat.core.graphs import labelled_table, labels
 from qanat.epanet import adapter
 from qanat.epanet.codes import Link, LinkType, Node, Status, Time
 from qanat.epanet.engine.audit import Finding
@@ -228,8 +228,8 @@ def _tables(graph: nx.MultiDiGraph, project: Project, record: _Summary) -> dict[
         "max_velocity_ms": maximum["velocities"],
     }
     tables = {
-        "nodes": pd.DataFrame(nodes, labels(project.nodes)),
-        "links": pd.DataFrame(links, labels(project.links)),
+        "nodes": labelled_table(nodes, project.nodes),
+        "links": labelled_table(links, project.links),
     }
     times = pd.Index(list(record.samples), name="time_s")
     for name in (*_OF_NODES, *_OF_LINKS):

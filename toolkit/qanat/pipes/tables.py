@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qanat.core.arrays import Floats
-from qanat.core.graphs import labels
+from qanat.core.graphs import labelled_table
 from qanat.epanet.engine.period import Period
 from qanat.pipes.clement import design_flows_file
 from qanat.pipes.comparison import existing_periods, operation
@@ -35,12 +34,6 @@ def tabulate(sizing: SizingProblem, verified: Verification) -> dict[str, Any]:
         "quantities": _quantities(sizing, values, verified.cost),
         "source_head": None if source is None else float(values[source.column]),
     }
-
-
-def _table(columns: dict[str, Any], names: list[Hashable], index: str) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(columns, labels(names, index))
 
 
 def _pipes(sizing: SizingProblem, verified: Verification, *, compared: bool) -> pd.DataFrame:
@@ -81,7 +74,7 @@ def _pipes(sizing: SizingProblem, verified: Verification, *, compared: bool) -> 
     }
     if compared:
         columns["existing_diameter_mm"] = (1000 * sizing.study.existing.diameter).round(6)
-    return _table(columns, list(arrays.links), "id")[listed]
+    return labelled_table(columns, arrays.links)[listed]
 
 
 def _nodes(sizing: SizingProblem, verified: Verification, existing: list[Period]) -> pd.DataFrame:
@@ -98,7 +91,7 @@ def _nodes(sizing: SizingProblem, verified: Verification, existing: list[Period]
     if existing:
         lowest = np.min([period.head[period.solved].min(axis=0) for period in existing], axis=0)
         columns["existing_min_pressure_m"] = arrays.pressure(lowest)
-    return _table(columns, list(arrays.nodes), "id")
+    return labelled_table(columns, arrays.nodes)
 
 
 def _quantities(sizing: SizingProblem, values: Floats, cost: float) -> pd.DataFrame:
@@ -112,4 +105,4 @@ def _quantities(sizing: SizingProblem, values: Floats, cost: float) -> pd.DataFr
         "unit_price": [item.unit_price for item in items],
         "cost": [item.quantity * item.unit_price for item in items],
     }
-    return _table(columns, [item.name for item in items], "item")
+    return labelled_table(columns, [item.name for item in items], "item")

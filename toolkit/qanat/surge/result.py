@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qanat.core.arrays import Floats
-from qanat.core.graphs import labels
+from qanat.core.graphs import labelled_table, labels
 from qanat.results import Result, pressure_range
 
 if TYPE_CHECKING:
@@ -89,12 +89,6 @@ class SurgeResult(Result):
         return {name: table for name, table in tables.items() if not table.empty}
 
 
-def _frame(name: str, index: Sequence[Hashable], columns: dict[str, Any]) -> pd.DataFrame:
-    import pandas as pd
-
-    return pd.DataFrame(columns, labels(index, name))
-
-
 def _widest(ranges: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     low, high = zip(*ranges, strict=True)
     return np.fmin.reduce(low), np.fmax.reduce(high)
@@ -123,7 +117,7 @@ def node_table(runs: Sequence[SurgeRun]) -> pd.DataFrame:
     if len(runs) > 1:
         columns["max_scenario"] = scenarios[high.argmax(axis=0)]
         columns["min_scenario"] = scenarios[low.argmin(axis=0)]
-    return _frame("node", system.nodes, columns)
+    return labelled_table(columns, system.nodes, "node")
 
 
 def pipe_table(runs: Sequence[SurgeRun], rating: Floats) -> pd.DataFrame:
@@ -144,7 +138,7 @@ def pipe_table(runs: Sequence[SurgeRun], rating: Floats) -> pd.DataFrame:
         "min_pressure_m": minimum,
         "rating_m": rating,
     }
-    return _frame("pipe", system.links, columns)[system.is_pipe]
+    return labelled_table(columns, system.links, "pipe")[system.is_pipe]
 
 
 def _along(assembly: Assembly) -> dict[int, Floats]:
@@ -180,7 +174,7 @@ def profile_table(runs: Sequence[SurgeRun]) -> pd.DataFrame:
         parts.append(rows[:, kept])
         names += [system.links[link]] * int(kept.sum())
     headers = ("distance_m", "elevation_m", "initial_head_m", "max_head_m", "min_head_m")
-    return _frame("pipe", names, dict(zip(headers, np.hstack(parts), strict=True)))
+    return labelled_table(dict(zip(headers, np.hstack(parts), strict=True)), names, "pipe")
 
 
 def series_table(runs: Sequence[SurgeRun], nodes: Sequence[Hashable]) -> pd.DataFrame:
@@ -202,4 +196,4 @@ def device_table(runs: Sequence[SurgeRun]) -> pd.DataFrame:
         "min_volume_m3": minimum,
         "max_volume_m3": maximum,
     }
-    return _frame("node", [each.node for each in devices], columns)
+    return labelled_table(columns, [each.node for each in devices], "node")
