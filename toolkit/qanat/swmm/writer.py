@@ -230,8 +230,7 @@ class _RowEditor:
         same = 0
         while len(rows) == len(old) and same < min(len(old), len(new)) and old[same] == new[same]:
             same += 1
-        for row in rows[same:]:
-            self.editor.remove(row)
+        self.editor.remove(*rows[same:])
         for fields in new[same:]:
             self._add(section, _safe(fields))
 

@@ -25,8 +25,7 @@ def remove(editor: Editor, nodes: set[str], links: set[str], kept: Collection[st
                     problem = f"this line needs {id_}, which the graph no longer has"
                     hint = f'Remove the line from graph.graph["{section.lower()}"]'
                     raise source.error(row, problem, hint)
-    for row in _rows_about(source, nodes, links):
-        editor.remove(row)
+    editor.remove(*_rows_about(source, nodes, links))
     for row in source.rows("REPORT"):
         word, *ids = row.fields
         if (left := [id_ for id_ in ids if id_ not in _of_kind(word, nodes, links)]) != ids:

@@ -3,8 +3,7 @@
 A network with no text is written as changes to an empty file, so there is only one writer.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
-from functools import partial
+from collections.abc import Hashable, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -106,17 +105,13 @@ class _Writer:
         self.network, self.source, self.editor = network, source, Editor(source)
         self.reading = reading_of(source)
         self.before = self.reading.network
-        self.old = RowBuilder(
-            self.reading.scales, *({n: str(n) for n in e} for e in _names(self.before))
-        )
-        make_ids = partial(safe_ids, encoding=source.encoding, avoid=(settings.MULTIPLY,))
-        self.new = RowBuilder(
-            network.scales(_version(network, source)),
-            *(
-                make_ids(names, keep=kept)
-                for names, kept in zip(_names(network), _names(self.before), strict=True)
-            ),
-        )
+        old_ids = [{name: str(name) for name in names} for names in _names(self.before)]
+        new_ids = [
+            safe_ids(names, keep=kept, encoding=source.encoding, avoid=(settings.MULTIPLY,))
+            for names, kept in zip(_names(network), _names(self.before), strict=True)
+        ]
+        self.old = RowBuilder(self.reading.scales, *old_ids)
+        self.new = RowBuilder(network.scales(_version(network, source)), *new_ids)
         self.same_units = self.old.scales == self.new.scales
         self.groups: dict[str, dict[str, list[Row]]] = {}
         #: The curves that the pump rows written anew refer to.
@@ -164,9 +159,13 @@ class _Writer:
                 group.setdefault(row.fields[0], []).append(row)
         return self.groups[section].get(id_, [])
 
-    def add(self, section: str, row: Sequence[Field], comment: str = "") -> None:
-        """Add a row where the engine already knows the elements that it names."""
-        if section in NODE_SECTIONS.values():
+    def add(
+        self, section: str, row: Sequence[Field], comment: str = "", below: Sequence[Row] = ()
+    ) -> None:
+        """Add a row `below` an element's others, or where the engine knows all that it names."""
+        if below:
+            self.editor.insert(below[-1].line, row, comment)
+        elif section in NODE_SECTIONS.values():
             self.editor.add(section, row, before=self.first_link or self.after_elements)
         elif section in LINK_SECTIONS.values():
             self.editor.add(section, row, after=self.last_node, before=self.after_elements)
@@ -184,27 +183,21 @@ class _Writer:
     def rewrite(self, section: str, rows: Sequence[Row], new: Sequence[Sequence[Field]]) -> None:
         """Make some rows, which are all of one element, read as `new`."""
         if any(row.line in self.source.long_lines for row in rows):
-            self.remove(rows)
+            self.editor.remove(*rows)
             rows = []
-        self.remove(rows[len(new) :])
+        self.editor.remove(*rows[len(new) :])
         for row, values in zip(rows, new, strict=False):
             self.editor.replace(row, values)
         for values in new[len(rows) :]:
-            if rows:
-                self.editor.insert(rows[-1].line, values)
-            else:
-                self.add(section, values)
-
-    def remove(self, rows: Iterable[Row]) -> None:
-        for row in rows:
-            self.editor.remove(row)
+            self.add(section, values, below=rows)
 
     def node(self, name: Hashable, data: Attributes) -> None:
         id_, was = self.new.nodes[name], self.before.nodes.get(name, {})
         row, new = self.reading.node_rows.get(name), self.new.node(name, data)
         if row is None or was["type"] != data["type"]:
             if row is not None:
-                self.remove([row, *self.rows_of("DEMANDS", id_), *self.rows_of("EMITTERS", id_)])
+                self.editor.remove(row, *self.rows_of("DEMANDS", id_))
+                self.editor.remove(*self.rows_of("EMITTERS", id_))
             self.add(NODE_SECTIONS[data["type"]], new)
             was = {key: was[key] for key in ("x", "y") if key in was}
         elif data["type"] == "reservoir" and len(row.fields) > 3:
@@ -234,7 +227,7 @@ class _Writer:
             raise element_error(self.network, "node", name, problem, hint)
         old = [Demand(was["demand"], was["pattern"]), *was["demands"]] if rows else []
         new = [Demand(data["demand"], data["pattern"]), *data["demands"]]
-        self.remove(rows[len(new) :])
+        self.editor.remove(*rows[len(new) :])
         for row, before, demand in zip(rows, old, new, strict=False):
             if before.category == demand.category:
                 self.update(row, self.old.demand(name, before), self.new.demand(name, demand))
@@ -242,16 +235,13 @@ class _Writer:
                 self.editor.remove(row)
                 self.editor.insert(row.line, self.new.demand(name, demand), demand.category)
         for demand in new[len(rows) :]:
-            if rows:
-                self.editor.insert(rows[-1].line, self.new.demand(name, demand), demand.category)
-            else:
-                self.add("DEMANDS", self.new.demand(name, demand), demand.category)
+            self.add("DEMANDS", self.new.demand(name, demand), demand.category, below=rows)
 
     def link(self, name: Hashable, link: LinkData) -> None:
         id_, data, was = self.new.links[name], link.data, self.before.links.get(name)
         if was is None or was.data["type"] != data["type"]:
             if was is not None:
-                self.remove([self.reading.link_rows[name], *self.rows_of("STATUS", id_)])
+                self.editor.remove(self.reading.link_rows[name], *self.rows_of("STATUS", id_))
             self.add(LINK_SECTIONS[data["type"]], self.new.link(name, link))
             self.named_curves.add(data.get("curve"))
             if self.has_ranges or not _own_row_gives_state(data):
@@ -270,10 +260,8 @@ class _Writer:
             data["type"] != "pipe" and was.data["status"] != data["status"]
         ):
             if defined or not _own_row_gives_state(data):
-                id_ = self.new.links[name]
-                self.status(
-                    id_, data, [r for r in self.rows_of("STATUS", id_) if len(r.fields) == 2]
-                )
+                own = [r for r in self.rows_of("STATUS", row.fields[0]) if len(r.fields) == 2]
+                self.status(row.fields[0], data, own)
             if defined and data["type"] != "pipe":
                 old = self.old.link(name, was._replace(data=was.data | defined))
             elif defined and "cv" not in (data["status"], defined["status"]):
@@ -302,7 +290,7 @@ class _Writer:
         """Let `[STATUS]` have the last word on a link's state."""
         value = self.new.status(data)
         if self.has_ranges:
-            self.remove(rows)
+            self.editor.remove(*rows)
             rows = []
         self.rewrite("STATUS", rows, [] if value is None else [[id_, value]])
 
@@ -336,7 +324,7 @@ class _Writer:
         """Keep the lines that both lists start with, and write the rest anew."""
         old, new = (network.attributes[section.lower()] for network in (self.before, self.network))
         same = next((i for i, (a, b) in enumerate(zip_longest(old, new)) if a != b), 0)
-        self.remove(self.source.rows(section)[same:])
+        self.editor.remove(*self.source.rows(section)[same:])
         for line in new[same:]:
             self.add(section, fields.split(line))
 
@@ -353,7 +341,7 @@ class _Writer:
         for name in old | new:
             rows = found.get(name, [])
             if name not in new:
-                self.remove(rows)
+                self.editor.remove(*rows)
             elif any(_differ(*pair) for pair in zip_longest(old.get(name, ()), new[name])):
                 if rows:
                     words = rows[-1].fields[: settings.value_index(name, rows[-1])]
@@ -367,7 +355,7 @@ class _Writer:
         for name in old | new:
             rows, words = found.get(name, []), settings.TIMES[name].words.split()
             if name not in new:
-                self.remove(rows)
+                self.editor.remove(*rows)
             elif old.get(name) != new[name] and rows:
                 given = rows[-1].fields
                 count = len(given) - (2 if settings.seconds(given[-1]) is None else 1)

@@ -57,9 +57,10 @@ class Editor:
                 self.set(row, index, value)
         self.truncate(row, len(fields))
 
-    def remove(self, row: Row) -> None:
-        """Delete a row's line."""
-        self._changed[row.line] = None
+    def remove(self, *rows: Row) -> None:
+        """Delete the lines of these rows."""
+        for row in rows:
+            self._changed[row.line] = None
 
     def comment_out(self, row: Row) -> None:
         """Turn a row into a comment. The lines keep their numbers."""
