@@ -150,9 +150,9 @@ def numeral(text: str) -> Numeral | None:
             digits.replace(".", "_").replace(",", ".").replace("\u066b", "."),
         )
     )
-    return (
-        None if point is None and comma is None else Numeral(point, comma, unit.strip(), currency)
-    )
+    if point is None and comma is None:
+        return None
+    return Numeral(point, comma, unit.strip(), currency)
 
 
 def ascii_digits(text: str) -> str:

@@ -103,17 +103,15 @@ class _Summary:
 
     def _add(self, period: Period) -> None:
         project = self.project
-        diameter = np.where(
-            project.link_types == LinkType.PUMP, np.inf, project.values(Link.DIAMETER)
-        )
+        is_pump = project.link_types == LinkType.PUMP
+        diameter = np.where(is_pump, np.inf, project.values(Link.DIAMETER))
+        friction = Friction(project.headloss, project.flow_units)
         tables = {
             "heads": period.head,
             "pressures": (period.head - project.values(Node.ELEVATION)) * project.specific_gravity,
             "demands": period.demand,
             "flows": period.flow,
-            "velocities": Friction(project.headloss, project.flow_units).velocity(
-                period.flow, diameter
-            ),
+            "velocities": friction.velocity(period.flow, diameter),
         }
         for name, table in tables.items():
             table[period.statuses == Status.UNSOLVABLE] = np.nan
@@ -183,7 +181,7 @@ def simulate(network: nx.Graph | PathLike | Any) -> Simulation:
             return summary, summary.doubts
 
         summary, reason = engines.best(attempt)
-        tables = _tables(graph, summary.project, summary)
+        tables = _tables(graph, summary)
     notes = [*filter(None, [reason]), *summary.notes()]
     if every > 1:
         notes.append(f"The tables over time hold one reporting time in {every}, to stay small.")
@@ -200,10 +198,11 @@ def simulate(network: nx.Graph | PathLike | Any) -> Simulation:
     )
 
 
-def _tables(graph: nx.MultiDiGraph, project: Project, record: _Summary) -> dict[str, pd.DataFrame]:
+def _tables(graph: nx.MultiDiGraph, summary: _Summary) -> dict[str, pd.DataFrame]:
     import pandas as pd
 
-    first, minimum, maximum = record.first, record.minimum, record.maximum
+    project, first = summary.project, summary.first
+    minimum, maximum = summary.minimum, summary.maximum
     kinds = {name: kind for *_, name, kind in graph.edges(keys=True, data="type")}
     start, end = project.link_ends.T
     nodes = {
@@ -231,9 +230,9 @@ def _tables(graph: nx.MultiDiGraph, project: Project, record: _Summary) -> dict[
         "nodes": labelled_table(nodes, project.nodes),
         "links": labelled_table(links, project.links),
     }
-    times = pd.Index(list(record.samples), name="time_s")
+    times = pd.Index(list(summary.samples), name="time_s")
     for name in (*_OF_NODES, *_OF_LINKS):
         columns = labels(project.nodes if name in _OF_NODES else project.links, None)
-        values = np.array([state[name] for state in record.samples.values()])
+        values = np.array([state[name] for state in summary.samples.values()])
         tables[name] = pd.DataFrame(values.reshape(len(times), len(columns)), times, columns)
     return tables

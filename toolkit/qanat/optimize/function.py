@@ -46,9 +46,8 @@ class FunctionProblem:
         objectives: Mapping[str, Callable[[Floats], ArrayLike]] | None = None,
         vectorized: bool = False,
     ) -> None:
-        space = Space(
-            lower, upper, integer if np.ndim(integer) else np.full(np.shape(lower), integer)
-        )
+        integer = integer if np.ndim(integer) else np.full(np.shape(lower), integer)
+        space = Space(lower, upper, integer)
         self.lower, self.upper, self.integer = space.lower, space.upper, space.integer
         self._cost = cost
         self._constraints = constraints

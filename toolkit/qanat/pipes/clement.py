@@ -43,9 +43,8 @@ def clement_flow(hydrants: Sequence[Hydrant], service_level: Number = 0.95) -> f
     >>> round(clement_flow([Hydrant(node="A", flow=0.01, probability=0.3, count=50)]), 4)
     0.2033
     """
-    return _flow(
-        sum((_moments(h) for h in hydrants), np.zeros(3)), _largest(hydrants), service_level
-    )
+    largest = max((hydrant.flow for hydrant in hydrants), default=0.0)
+    return _flow(sum(map(_moments, hydrants), np.zeros(3)), largest, service_level)
 
 
 def _moments(hydrant: Hydrant) -> Floats:
@@ -54,15 +53,10 @@ def _moments(hydrant: Hydrant) -> Floats:
     return hydrant.count * flow * np.array([1, chance, chance * (1 - chance) * flow])
 
 
-def _largest(hydrants: Sequence[Hydrant]) -> float:
-    return max((hydrant.flow for hydrant in hydrants), default=0.0)
-
-
 def _flow(moments: Floats, largest: float, service_level: float) -> float:
     total, mean, variance = moments
-    return float(
-        max(min(mean + NormalDist().inv_cdf(service_level) * variance**0.5, total), largest)
-    )
+    flow = mean + NormalDist().inv_cdf(service_level) * variance**0.5
+    return float(max(min(flow, total), largest))
 
 
 def design_condition(

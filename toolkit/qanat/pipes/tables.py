@@ -40,14 +40,9 @@ def _pipes(sizing: SizingProblem, verified: Verification, *, compared: bool) -> 
     arrays, sizes = sizing.arrays, sizing.sizes
     action = np.full(len(arrays.links), "existing", dtype=object)
     product, price = action.copy(), np.zeros(len(action))
-    diameter, roughness, listed = (
-        arrays.diameter.copy(),
-        arrays.roughness.copy(),
-        arrays.is_pipe.copy(),
-    )
-    for link, pipe, chosen in zip(
-        sizes.links, sizes.pipes, verified.design.options[0], strict=True
-    ):
+    diameter, roughness = arrays.diameter.copy(), arrays.roughness.copy()
+    listed, options = arrays.is_pipe.copy(), verified.design.options[0]
+    for link, pipe, chosen in zip(sizes.links, sizes.pipes, options, strict=True):
         option = pipe.options[chosen]
         action[link], product[link], price[link] = option.action, option.name, option.price
         diameter[link] = option.diameter

@@ -195,9 +195,8 @@ class _InpReader:
         roughnesses = numbers(rows, 5, "the roughness", _SHORT_ROW_ROUGHNESS[headloss])
         # Most rows end alike, so each ending is read once.
         endings: dict[tuple[str, ...], tuple[float, str]] = {}
-        for row, length, diameter, roughness in zip(
-            rows, lengths, diameters, roughnesses, strict=True
-        ):
+        columns = zip(rows, lengths, diameters, roughnesses, strict=True)
+        for row, length, diameter, roughness in columns:
             if (ending := tuple(row.fields[6:])) not in endings:
                 endings[ending] = self.loss_and_status(row)
             minor_loss, status = endings[ending]

@@ -41,9 +41,8 @@ def element_error(
 
 def from_graph(graph: nx.Graph) -> NetworkData:
     """A graph's network, checked and with its defaults."""
-    links = {
-        name: LinkData(start, end, data) for start, end, name, data in graphs.named_edges(graph)
-    }
+    edges = graphs.named_edges(graph)
+    links = {name: LinkData(start, end, data) for start, end, name, data in edges}
     with located(graph.graph.get("file")):
         attributes = _attributes(graphs.plain(graph.graph))
     network = NetworkData(attributes, dict(graph.nodes(data=True)), links)
@@ -79,9 +78,8 @@ def check_reading(network: NetworkData) -> None:
     for name, link in network.links.items():
         start, end, data = link.start, link.end, link.data
         is_plain = data["type"] == "pipe" and data["length"] > 0 and data["minor_loss"] >= 0
-        if not (
-            is_plain and data.get("diameter", 0) > 0 < data.get("roughness", 0) and start != end
-        ):
+        is_sized = data.get("diameter", 0) > 0 and data.get("roughness", 0) > 0
+        if not (is_plain and is_sized and start != end):
             checker.link(name)
 
 
@@ -145,10 +143,8 @@ class Checker:
         _number(data, "demand", default=0.0)
         _number(data, "emitter", "zero or more", 0.0)
         _reference(data, "pattern", self.patterns)
-        further = data.get("demands")
-        data["demands"] = (
-            () if _is_blank(further) else tuple(_each(further, "demands", self._demand))
-        )
+        further = () if _is_blank(data.get("demands")) else data["demands"]
+        data["demands"] = tuple(_each(further, "demands", self._demand))
 
     def _warn_of_lookalikes(self, data: Attributes, key: str, stem: str) -> None:
         """A demand under another name, such as wntr's `base_demand`, would silently count as 0."""

@@ -139,9 +139,8 @@ class Annealer:
         affordable = _MAX_WORK / (self._problem.work + _SET_UP)
         last = math.inf if tracker.budgeted else tracker.evaluations + affordable
         # A round must be able to cool within what the search can afford.
-        steps = int(
-            np.clip(affordable / (2 * _CHAINS), 20, _STEPS_PER_PIPE * len(self._sizes) + 20)
-        )
+        max_steps = _STEPS_PER_PIPE * len(self._sizes) + 20
+        steps = int(np.clip(affordable / (2 * _CHAINS), 20, max_steps))
         stale = 0
         while stale < (_BUDGETED_PATIENCE if tracker.budgeted else _PATIENCE):
             if tracker.evaluations + steps * _CHAINS > last:

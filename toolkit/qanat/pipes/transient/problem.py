@@ -67,9 +67,8 @@ class SurgeProblem:
             )
         self.steady, self.explicit = steady, steady.all_searched()
         self.lower, self.upper, self.integer = steady.lower, steady.upper, steady.integer
-        self.system = System.of(
-            steady.simulators[0].project, dict(steady.study.network.nodes("elevation"))
-        )
+        elevations = dict(steady.study.network.nodes("elevation"))
+        self.system = System.of(steady.simulators[0].project, elevations)
         # A design must stay clear of vapour pressure, and how far it falls short guides the search.
         self.analysis = replace(analysis, cavitation=False)
         self._solver = SurgeSolver(self.system, replace(self.analysis, tolerance=0, time_step=None))
@@ -102,11 +101,8 @@ class SurgeProblem:
             for diameter in steady.sizes.link_diameters(sizes.diameter.T)
         ]
         table = Properties._make(map(np.column_stack, zip(*columns, strict=True)))
-        listed = {
-            catalog: catalog_speeds(catalog)
-            for catalog in {s.catalog for s in sizes.pipes}
-            if catalog is not None
-        }
+        catalogs = {pipe.catalog for pipe in sizes.pipes}
+        listed = {catalog: catalog_speeds(catalog) for catalog in catalogs if catalog is not None}
         for link, pipe in zip(sizes.links, sizes.pipes, strict=True):
             for chosen, option in enumerate(pipe.options):
                 if option.row is None or pipe.catalog is None:

@@ -64,10 +64,8 @@ def verify_surge(problem: SurgeProblem, design: Floats) -> SurgeVerification:
             states[loading.name] = State.of(project, pipes.wave_speed, analysis)
             notes = [*engine_notes(project), *property_notes(system, pipes)]
     _label(network, system, pipes)
-    fitting, exact = (
-        SurgeSolver(system, analysis),
-        SurgeSolver(system, replace(analysis, tolerance=0)),
-    )
+    fitting = SurgeSolver(system, analysis)
+    exact = SurgeSolver(system, replace(analysis, tolerance=0))
     automatic = min(map(fitting.time_step, states.values()))
     finer = min(_OF_QUICK * problem.time_step, _OF_AUTOMATIC * automatic)
     grids = _runs(fitting, states, automatic), _runs(exact, states, finer)
