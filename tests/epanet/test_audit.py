@@ -208,3 +208,31 @@ def test_public_models_pass(test_data, version):
         with opened(path, prefer=version) as model:
             run = model.run()
         assert not run.faults and not run.period.halted, path
+
+
+def written(tmp_path, text):
+    path = tmp_path / "model.inp"
+    path.write_text(f"{text}\n[OPTIONS]\nUNITS LPS\n[TIMES]\nDURATION 2\n")
+    return path
+
+
+def test_a_node_that_is_cut_off_at_one_step_hides_no_loss_of_water_at_another(tmp_path):
+    text = (
+        "[JUNCTIONS]\nA 0 5\nB 0 5\n[RESERVOIRS]\nR 50\n"
+        "[PIPES]\na R A 100 200 100\nb A B 100 200 100\n[CONTROLS]\nLINK b CLOSED AT TIME 2"
+    )
+    engine = Engine(opened(written(tmp_path, text)).project)
+    period = engine.recorder.record()
+    assert faults(engine, period) == {(Kind.CUT_OFF, "b")}
+    demand = period.demand.copy()
+    demand[0, engine.project.node_index["A"]] += 1e-3
+    assert faults(engine, period, demand=demand) == {(Kind.CUT_OFF, "b"), (Kind.CONTINUITY, "A")}
+
+
+def test_a_tank_with_no_link_is_sound(tmp_path):
+    text = (
+        "[JUNCTIONS]\nA 0 5\n[RESERVOIRS]\nR 50\n[TANKS]\nT 20 1 0 2 5 0\n"
+        "[PIPES]\na R A 100 200 100"
+    )
+    with opened(written(tmp_path, text)) as model:
+        assert model.run(quick=True).findings == ()

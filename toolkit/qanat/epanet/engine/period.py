@@ -160,8 +160,8 @@ class Probes:
         self._starts_open = project.values(Link.INITIAL_STATUS) > 0
         nodes = self._demand_nodes = np.arange(project.node_count)
         if quick:
-            ends = project.link_ends
-            self._demand_nodes = np.union1d(ends[self._switching], ends[~self._starts_open])
+            links = np.append(self._switching, np.flatnonzero(~self._starts_open))
+            self._demand_nodes = quick_demand_nodes(project, links)
         head, flow = project.scale(Node.HEAD), project.scale(Link.FLOW)
         by_pressure = not quick and project.version == "2.2" and project.demand_law()
         self._groups: list[tuple[Node | Link, Ints, float | Floats]] = [
@@ -241,6 +241,13 @@ class Probes:
             halted=bool(not durations[-1] and times[-1] < self.project.time(Time.DURATION)),
             given_up=given_up,
         )
+
+
+def quick_demand_nodes(project: Project, links: Ints) -> Ints:
+    """The ends of these links and all tanks, in order. EPANET 2.3 takes a tank with no link."""
+    wanted = project.node_types == NodeType.TANK
+    wanted[project.link_ends[links]] = True
+    return np.flatnonzero(wanted)
 
 
 def setting_scales(project: Project) -> Floats:

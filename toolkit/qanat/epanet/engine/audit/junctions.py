@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qanat.core.arrays import Floats, Ints
+from qanat.core.arrays import Bools, Floats, Ints
 from qanat.core.units import FOOT
 from qanat.epanet.codes import EngineOption, Link, LinkState, Node, NodeType
 from qanat.epanet.engine.audit.findings import (
@@ -42,27 +42,30 @@ class JunctionAudit:
 
     def findings(self, period: Period) -> Iterator[Finding]:
         """All that is wrong at the junctions."""
-        if not (cut_off := list(self._cut_off(period))):
-            # Heads of a million metres leave too few digits for the flows to balance.
-            yield from self._continuity(period)
-        yield from cut_off
+        links, forced = self._forced_flows(period)
+        # Heads of a million metres leave too few digits for the flows to balance.
+        yield from self._continuity(period, ~forced.any(axis=1))
+        yield from self._cut_off(period, links, forced)
         if period.deficit.size:
             yield from self._demands(period)
         if self._backflow:
             yield from self._emitters(period)
 
-    def _cut_off(self, period: Period) -> Iterator[Finding]:
+    def _forced_flows(self, period: Period) -> tuple[Ints, Floats]:
+        """The links that are ever closed, and what the engine forces through each at each step."""
         closed = ~period.starts_open
         closed[period.switching] = (period.state <= LinkState.CLOSED).any(axis=0)
         links = np.flatnonzero(closed)
         start, end = self._project.link_ends[links].T
         held = beyond(np.abs(period.head[:, start] - period.head[:, end]), _MAX_HELD_HEAD)
         if not held.any():
-            return
+            return links, held
         # Very narrow pipes give such heads too.
         isolated = self._isolation.nodes(period.is_open, held > 0)
         held *= ~period.is_open[:, links] & (isolated[:, start] | isolated[:, end])
-        forced = held * _CLOSED_CONDUCTANCE
+        return links, held * _CLOSED_CONDUCTANCE
+
+    def _cut_off(self, period: Period, links: Ints, forced: Floats) -> Iterator[Finding]:
         for each in report(period, forced, self._links, links, Kind.CUT_OFF, "flow", ""):
             pair = self._project.link_ends[self._project.link_index[each.element]]
             heads = period.head[np.searchsorted(period.times, each.time), pair]
@@ -70,13 +73,13 @@ class JunctionAudit:
             problem = f"it is closed and cuts off node {node}, but EPANET forces <size> through it"
             yield replace(each, problem=problem)
 
-    def _continuity(self, period: Period) -> Iterator[Finding]:
+    def _continuity(self, period: Period, steps: Bools) -> Iterator[Finding]:
         at_junctions = self._is_junction[period.demand_nodes]
         nodes = period.demand_nodes[at_junctions]
         if len(nodes):
             inflow, through = self._flows_at(nodes, period.flow)
             error = np.abs(inflow - period.demand[:, at_junctions])
-            error = beyond(error, FLOW_TOLERANCE + FLOW_SHARE * through)
+            error = beyond(error, FLOW_TOLERANCE + FLOW_SHARE * through) * steps[:, None]
             if not error.any():
                 return
             # The flow of a valve that holds a pressure is always one trial behind.
