@@ -95,3 +95,18 @@ def test_closures_in_random_models_pass_the_audit(tmp_path):
         ).scenarios.status
     ]
     assert statuses.count("ok") > 0.9 * len(statuses)
+
+
+def test_instants_get_the_same_verdict_together_as_alone(tmp_path):
+    # A study with a measure of the user's own audits each scenario alone.
+    alone = {"one": lambda solution: 1}
+    names = "psv_before_prv", "reversed_pbv", "fcv_with_loss", "standby_pump", "emitter_on_a_hill"
+    paths = [FAULTS / f"{name}.inp" for name in names]
+    noticed = 0
+    for path in [*paths, *(write_random_model(tmp_path, seed) for seed in range(12))]:
+        demands = [Scenario(f"times {k}", ScaleDemand(factor=k)) for k in (0, 1, 5)]
+        scenarios = [whatif.close_each_pipe(), *demands]
+        together = study(path, scenarios).scenarios
+        assert together.equals(study(path, scenarios, measures=alone).scenarios[together.columns])
+        noticed += together.warnings.notna().sum()
+    assert noticed > 10

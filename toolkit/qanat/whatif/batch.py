@@ -56,9 +56,9 @@ class ScenarioEvaluator(Evaluator[Simulator, Scenario, Row]):
     @staticmethod
     def compute(simulator: Simulator, batch: Sequence[Scenario], /) -> list[Row]:
         return [
-            simulator.row(each)
+            row
             | {"scenario": each.name, "changes": listing(each.changes, shown=6), **each.parameters}
-            for each in batch
+            for each, row in zip(batch, simulator.rows(batch), strict=True)
         ]
 
     def record(self, batch: Sequence[Scenario], answers: Sequence[Row]) -> None:

@@ -40,10 +40,11 @@ def call(typing_context: Any, function: Any, arguments: Any) -> Any:
 
 
 @compiled(nogil=True)
-def gather(getter: int, handle: int, code: int, indexes: Ints, target: int) -> None:
-    """Read a property of the elements with these engine indexes into the doubles at `target`."""
+def gather(getter: int, handle: int, code: int, indexes: Ints, values: Floats) -> None:
+    """Read a property of the elements with these indexes, which start at 0, into `values`."""
     for k in range(len(indexes)):
-        call(getter, (handle, np.int32(indexes[k]), np.int32(code), target + 8 * k))
+        target = values.ctypes.data + 8 * k
+        call(getter, (handle, np.int32(indexes[k] + 1), np.int32(code), target))
 
 
 @compiled(nogil=True)

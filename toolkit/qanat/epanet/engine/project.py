@@ -12,6 +12,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from ctypes import byref, c_double, c_int, c_long, c_void_p
 from functools import cache, cached_property
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +32,9 @@ _parsing = threading.Lock()
 
 #: What the engine tells of demand: its model, the minimum and required pressure, and the exponent.
 DEMAND_MODEL = (c_int, c_double, c_double, c_double)
-_LENGTHS = ("ELEVATION", "HEAD", "LENGTH", "VELOCITY", "TANK_DIAMETER")
+_FLOWS = ("FLOW", "DEMAND", "BASE_DEMAND", "DEMAND_DEFICIT")
+_LEVELS = tuple(name for name in Node.__members__ if name.endswith("LEVEL"))
+_LENGTHS = ("ELEVATION", "HEAD", "LENGTH", "VELOCITY", "TANK_DIAMETER", *_LEVELS)
 
 #: A pump of 1 kW that lifts 10 L/s.
 _PUMP_TEST = Model(
@@ -52,6 +55,14 @@ def _power_factor(version: str) -> float:
         factor = project.values(Node.HEAD)[0] * project.values(Link.FLOW)[0] * WATER_WEIGHT / 1e3
     # The engine's rounded unit factors account for less than this.
     return 1.0 if abs(factor - 1) < 1e-3 else float(factor)
+
+
+@cache
+def _compiled_loops() -> ModuleType:
+    """Imported at the first use, since numba takes half a second to load."""
+    from qanat.epanet.engine import native
+
+    return native
 
 
 def _release(engine: ctypes.CDLL, handle: c_void_p, folder: Path) -> None:
@@ -312,12 +323,15 @@ class Project:
 
         Darcy-Weisbach roughness is in millimetres. Settings and emitters stay in the file's units.
         """
-        if what.name in ("FLOW", "DEMAND", "BASE_DEMAND", "DEMAND_DEFICIT"):
-            return self._scales.flow
-        if what.name in _LENGTHS or what.name.endswith("LEVEL"):
-            return self._scales.length
-        of_pipes = {"DIAMETER": self._scales.diameter, "ROUGHNESS": self._scales.roughness}
-        return of_pipes.get(what.name, 1.0)
+        return self._scale_by_name.get(what._name_, 1.0)
+
+    @cached_property
+    def _scale_by_name(self) -> dict[str, float]:
+        scales = self._scales
+        of_pipes = {"DIAMETER": scales.diameter, "ROUGHNESS": scales.roughness}
+        return (
+            of_pipes | dict.fromkeys(_FLOWS, scales.flow) | dict.fromkeys(_LENGTHS, scales.length)
+        )
 
     def values(self, what: Node | Link) -> Floats:
         """A property of every node or every link."""
@@ -327,14 +341,14 @@ class Project:
     def raw_values(self, what: Node | Link, indexes: Ints) -> Floats:
         """A property of these nodes or links, in the file's units."""
         function = "getnodevalue" if isinstance(what, Node) else "getlinkvalue"
-        values = np.zeros(len(indexes))
-        handle, code, target = self.handle.value, int(what), values.ctypes.data
+        values, handle, code = np.zeros(len(indexes)), self.handle.value, int(what)
         if self.compiled:
-            from qanat.epanet.engine import native
-
-            native.gather(native.address(self.library, function), handle, code, indexes + 1, target)
+            native = _compiled_loops()
+            getter = native.address(self.library, function)
+            # Each further layout of an array would be compiled anew.
+            native.gather(getter, handle, code, np.ascontiguousarray(indexes), values)
         else:
-            getter = getattr(self.library, f"EN_{function}")
+            getter, target = getattr(self.library, f"EN_{function}"), values.ctypes.data
             for place, index in enumerate(indexes.tolist()):
                 getter(handle, index + 1, code, target + 8 * place)
         return values

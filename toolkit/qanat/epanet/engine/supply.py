@@ -6,9 +6,11 @@ go. Version 2.2 may stop before demands have followed the pressure. And a tank t
 second of empty or full goes on flowing for a whole step. All four are put right here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from ctypes import c_double
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from qanat.core.jit import compiled
 from qanat.core.units import FOOT
 from qanat.epanet.codes import (
     COLD_START,
+    RELATIVE_ERROR,
     EngineOption,
     Link,
     LinkType,
@@ -25,9 +28,7 @@ from qanat.epanet.codes import (
     Status,
     Time,
 )
-from qanat.epanet.engine.audit import Finding, Kind
-from qanat.epanet.engine.audited import AuditedRun, is_plain
-from qanat.epanet.engine.period import Probes
+from qanat.epanet.engine.audited import is_plain
 from qanat.epanet.engine.variant import EpanetVariant
 
 _ONE_WAY = (LinkType.CHECK_VALVE_PIPE, LinkType.PUMP, LinkType.PRV, LinkType.PSV)
@@ -36,6 +37,18 @@ _HEAD_TOLERANCE, _FLOW_TOLERANCE = 0.0005 * FOOT, 0.0001 * FOOT**3
 #: A share of a volume that is only rounding.
 _LAST_DIGITS = 1e-14
 _FINER_ACCURACIES = (1e-4, 1e-5, 1e-6)
+
+
+class StepRecord(NamedTuple):
+    """What the audit needs of a step besides its flows, as the engine gives it. See `Period`."""
+
+    relative_error: float
+    head: Floats
+    demand: Floats
+    #: Of the recorder's switching links. The settings are in the file's units.
+    state: Floats
+    setting: Floats
+    starts_open: Bools
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,8 +70,8 @@ class Supply:
     #: Whether no water can reach the node.
     cut_off: Bools
     flow: Floats
-    #: The step as a row of `Probes`, for the audit; None if the model needs none.
-    record: Floats | None
+    #: None if the model needs no audit.
+    record: StepRecord | None
 
     @property
     def converged(self) -> bool:
@@ -109,7 +122,14 @@ class SupplySolver:
         self.elevation = project.values(Node.ELEVATION)
         lowest = self.elevation + project.values(Node.MIN_LEVEL) + _HEAD_TOLERANCE
         self._tanks, self._plain = np.flatnonzero(self._tank), is_plain(project)
-        self._probes: Probes | None = None
+        #: Whether each link starts open in this scenario; None if its steps need no audit.
+        self._starts_open: Bools | None = None
+        self._cubic_metres = project.scale(Node.HEAD) ** 3
+        self._min_volume, self._max_volume = (
+            project.raw_values(what, self._tanks) * self._cubic_metres
+            for what in (Node.MIN_VOLUME, Node.MAX_VOLUME)
+        )
+        self._tanks_move = bool(len(self._tanks) and project.time(Time.DURATION))
         self._empty_at = np.where(self._tank, lowest, -np.inf)
 
     def steps(self) -> Iterator[Supply]:
@@ -122,50 +142,24 @@ class SupplySolver:
                 yield supply
                 if supply.status is Status.UNSOLVABLE:
                     return
-                if self._tank_at_brink(supply):
+                if self._tanks_move and self._tank_at_brink(supply):
                     usual = project.time(Time.HYDRAULIC_STEP)
                     shortened.callback(project.set_time, Time.HYDRAULIC_STEP, usual)
                     project.set_time(Time.HYDRAULIC_STEP, 1)
 
     def _tank_at_brink(self, supply: Supply) -> bool:
         """Whether a tank will be empty or full within a second."""
-        project, tanks = self._variant.project, self._tanks
-        if not (len(tanks) and project.time(Time.DURATION)):
-            return False
-        volume, minimum, maximum = (
-            project.raw_values(what, tanks) * project.scale(Node.HEAD) ** 3
-            for what in (Node.VOLUME, Node.MIN_VOLUME, Node.MAX_VOLUME)
-        )
+        tanks, minimum, maximum = self._tanks, self._min_volume, self._max_volume
+        volume = self._variant.project.raw_values(Node.VOLUME, tanks) * self._cubic_metres
         inflow = supply.outflow[tanks]
         left = np.where(inflow > 0, maximum - volume, volume - minimum)
         return bool(((left > _LAST_DIGITS * maximum) & (left < np.abs(inflow))).any())
 
     def prepare(self) -> None:
         """Get ready for the runs of one scenario, once its changes are made."""
-        plain = self._plain and not self._variant.project.values(Node.EMITTER).any()
-        self._probes = None if plain else Probes(self._variant.engine.recorder, quick=True)
-
-    def audit(self, steps: Sequence[Supply]) -> AuditedRun | None:
-        """What the audit says of consecutive steps; None if the model needs no audit.
-
-        What it finds in parts that are cut off is left out, since `Supply` puts that right.
-        """
-        if self._probes is None:
-            return None
-        times, statuses = np.array([(step.time, step.status) for step in steps]).T
-        table = np.column_stack([times, statuses, np.diff(times, append=times[-1])])
-        period = self._probes.period(table, np.array([s.record for s in steps]))
-        run = self._variant.engine.audit(replace(period, halted=False), quick=True)
-        if not run.findings:
-            return run
-        project, dry = run.project, np.any([np.isnan(step.head) for step in steps], axis=0)
-
-        def counts(finding: Finding) -> bool:
-            if finding.element_type == "node":
-                return not dry[project.node_index[finding.element]]
-            return finding.kind is not Kind.CUT_OFF
-
-        return replace(run, findings=tuple(filter(counts, run.findings)))
+        project = self._variant.project
+        plain = self._plain and not project.values(Node.EMITTER).any()
+        self._starts_open = None if plain else project.values(Link.INITIAL_STATUS) > 0
 
     def _step(self, time: int, status: Status) -> Supply:
         project, demands = self._variant.project, self._variant.demands
@@ -244,7 +238,8 @@ class SupplySolver:
         leakage = outflow - (demand - deficit)
         leakage[~self._junction | cut_off | floating | (leakage < _FLOW_TOLERANCE / 100)] = 0
         deficit = np.where(floating, 0.0, deficit.clip(0, required))
-        head[cut_off | floating] = np.nan
+        record = self._record(head, outflow)
+        head = np.where(cut_off | floating, np.nan, head)
         pressure = (head - self.elevation) * project.specific_gravity
         return Supply(
             time=time,
@@ -257,5 +252,14 @@ class SupplySolver:
             outflow=np.where(cut_off, 0.0, outflow),
             cut_off=cut_off,
             flow=flow,
-            record=self._probes.read() if self._probes else None,
+            record=record,
         )
+
+    def _record(self, head: Floats, outflow: Floats) -> StepRecord | None:
+        if self._starts_open is None:
+            return None
+        project, switching = self._variant.project, self._variant.engine.recorder.switching
+        error = project.get(c_double, "getstatistic", RELATIVE_ERROR)
+        state = project.raw_values(Link.STATE, switching)
+        setting = project.raw_values(Link.SETTING, switching)
+        return StepRecord(error, head, outflow, state, setting, self._starts_open)

@@ -44,7 +44,8 @@ class EpanetVariant:
         self._at, self._version = at, version
         self._undo: list[Undo] = []
         self._open(model)
-        self._controlled = np.array(sorted(self._controls.links), dtype=np.int64)
+        self._is_plain_pipe = self.project.link_types == LinkType.PIPE
+        self._is_plain_pipe[list(self._controls.links)] = False
 
     def _open(self, model: Model) -> None:
         self.project = Project(model, compiled=True, version=self._version)
@@ -52,7 +53,7 @@ class EpanetVariant:
             raise InputError("the network has no junctions", file=model.file, hint="Add some")
         self._prepare()
         self.demands, self._controls = Demands(self.project), Controls(self.project)
-        self._spoiled = False
+        self._spoiled = self._laws_changed = False
         self._engine: Engine | None = None
 
     @property
@@ -60,6 +61,11 @@ class EpanetVariant:
         """What audits the runs of the project as it stands."""
         self._engine = self._engine or Engine(self.project)
         return self._engine
+
+    @property
+    def keeps_laws(self) -> bool:
+        """Whether only demands and closed pipes differ, so a run can be audited after `restore`."""
+        return not (self._spoiled or self._laws_changed)
 
     def _prepare(self) -> None:
         project = self.project
@@ -103,6 +109,7 @@ class EpanetVariant:
         """Take back every change."""
         while self._undo:
             self._undo.pop()()
+        self._laws_changed = False
         if self._spoiled:
             self.project.close()
             self._open(self.project.model)
@@ -131,6 +138,7 @@ class EpanetVariant:
     def _set(self, what: Node | Link, indexes: Ints, values: Floats) -> None:
         """Change a property that the engine stores after one division, so that it reads back."""
         project, kind = self.project, "node" if isinstance(what, Node) else "link"
+        self._laws_changed |= what is not Link.INITIAL_STATUS
         for index, value in zip(indexes.tolist(), values.tolist(), strict=True):
             before = project.get(c_double, f"get{kind}value", index + 1, what)
             project.set_value(what, index, value)
@@ -138,8 +146,7 @@ class EpanetVariant:
 
     def close(self, links: Ints) -> None:
         """Shut links for good: no control, rule or speed pattern opens them again."""
-        plain = self.project.link_types[links] == LinkType.PIPE
-        plain &= ~np.isin(links, self._controlled)
+        plain = self._is_plain_pipe[links]
         self._set(Link.INITIAL_STATUS, links[plain], np.zeros(plain.sum()))
         for link in links[~plain].tolist():
             self._spoiled, self._engine = True, None

@@ -18,6 +18,11 @@ OK, NOT_CONVERGED, FAILED = "ok", "not converged", "failed"
 FAILS_AUDIT = "fails audit"
 
 
+def failure(error: QanatError) -> Row:
+    """The row of a scenario that could not be simulated."""
+    return {"status": FAILED, "detail": str(error).rstrip(".")}
+
+
 class Simulator(ABC):
     """One model and the way to measure it. It pickles, and each worker runs a copy."""
 
@@ -45,12 +50,16 @@ class Simulator(ABC):
     def simulate(self, scenario: Scenario) -> tuple[Row, Any]:
         """A scenario's status and measures, and its solution if the user's measures need one."""
 
+    def rows(self, scenarios: Sequence[Scenario]) -> list[Row]:
+        """The `row` of each scenario."""
+        return [self.row(each) for each in scenarios]
+
     def row(self, scenario: Scenario) -> Row:
         """As `simulate`, with the user's measures, and with any failure as a row that says so."""
         try:
             row, solution = self.simulate(scenario)
         except QanatError as error:
-            return {"status": FAILED, "detail": str(error).rstrip(".")}
+            return failure(error)
         for name, measure in self.measures.items():
             try:
                 row[name] = float(measure(solution))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, ClassVar, Literal
@@ -19,13 +19,16 @@ from qanat.epanet.engine.variant import EpanetVariant
 from qanat.epanet.engine.versions import other_version, reading, reads_as
 from qanat.whatif.changes.elements import Elements
 from qanat.whatif.scenarios.families import Scenario
-from qanat.whatif.simulators.base import FAILED, Measure, Row, Simulator
-from qanat.whatif.simulators.epanet_run import Hydraulics, OpenModel
+from qanat.whatif.simulators.base import FAILED, Measure, Row, Simulator, failure
+from qanat.whatif.simulators.epanet_run import Hydraulics, OpenModel, ScenarioRun
 
 #: The least that codes commonly allow, even during a fire.
 DEFAULT_PRESSURE = 20 * PSI
 #: From here on a run's time is the engine's, so threads and a faster engine gain.
 _MANY_LINKS = 1000
+#: Instants are audited this many at a time. More would save little, and one finding among them
+#: has each audited again alone.
+_AUDITED_TOGETHER = 24
 
 
 class EpanetSimulator(Simulator):
@@ -156,11 +159,37 @@ class EpanetSimulator(Simulator):
         _ = self._open_model
         return super().row(scenario)
 
+    def rows(self, scenarios: Sequence[Scenario]) -> list[Row]:
+        if self.measures:
+            return super().rows(scenarios)
+        starts = range(0, len(scenarios), _AUDITED_TOGETHER)
+        return [row for k in starts for row in self._rows(scenarios[k : k + _AUDITED_TOGETHER])]
+
+    def _rows(self, scenarios: Sequence[Scenario]) -> list[Row]:
+        model, runs, rows = self._open_model, {}, {}
+        for k, scenario in enumerate(scenarios):
+            try:
+                runs[k] = model.begin(scenario, self.elements, keep_steps=False)
+            except QanatError as error:
+                rows[k] = failure(error)
+        model.finish(list(runs.values()))
+        for k, run in runs.items():
+            try:
+                rows[k], _ = self._in_better_version(scenarios[k], run)
+            except QanatError as error:
+                rows[k] = failure(error)
+        return [rows[k] for k in range(len(scenarios))]
+
     def simulate(self, scenario: Scenario) -> tuple[Row, Hydraulics | None]:
-        keep_steps = bool(self.measures)
-        run = self._open_model.run(scenario, self.elements, keep_steps=keep_steps)
+        run = self._open_model.run(scenario, self.elements, keep_steps=bool(self.measures))
+        return self._in_better_version(scenario, run)
+
+    def _in_better_version(
+        self, scenario: Scenario, run: ScenarioRun
+    ) -> tuple[Row, Hydraulics | None]:
+        """The outcome of this run or, if that is in doubt, of a better one in the other version."""
         if run.doubts and (other := self._other_model):
-            second = other.run(scenario, self.elements, keep_steps=keep_steps)
+            second = other.run(scenario, self.elements, keep_steps=bool(self.measures))
             if second.row["status"] != FAILED and is_better(second.doubts, run.doubts):
                 second.warnings.insert(
                     0, reason(self.engine, other.variant.project.engine, run.doubts)

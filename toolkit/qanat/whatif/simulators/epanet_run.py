@@ -15,8 +15,9 @@ from qanat.core.graphs import labels
 from qanat.core.units import HOUR
 from qanat.epanet.codes import LinkType, NodeType, Status
 from qanat.epanet.engine.audit import Finding, Kind
-from qanat.epanet.engine.audited import merged
+from qanat.epanet.engine.audited import AuditedRun, merged
 from qanat.epanet.engine.supply import Supply, SupplySolver
+from qanat.epanet.engine.supply_audit import audit_instants, audit_steps
 from qanat.epanet.engine.variant import EpanetVariant
 from qanat.whatif.changes.elements import Elements
 from qanat.whatif.changes.kinds import FireFlow
@@ -84,6 +85,16 @@ class ScenarioRun:
     warnings: list[str] = field(default_factory=list)
     #: As in `AuditedRun.doubts`.
     doubts: dict[str, str] = field(default_factory=dict)
+    #: Its only step, while that waits for `OpenModel.finish` to audit it.
+    unaudited: Supply | None = None
+
+    def enter(self, audited: AuditedRun | None) -> None:
+        """Add what the audit says of some of its steps."""
+        self.unaudited = None
+        if audited:
+            self.findings = merged([*self.findings, *audited.findings])
+            self.doubts = audited.doubts() | self.doubts
+            self.warnings += [f"EPANET warns that {each}." for each in audited.warnings()]
 
 
 class OpenModel:
@@ -102,7 +113,13 @@ class OpenModel:
         self._pump_ends = project.link_ends[self._pumps].T
 
     def run(self, scenario: Scenario, elements: Elements, *, keep_steps: bool) -> ScenarioRun:
-        """Make a scenario's changes, solve and audit it, and take the changes back."""
+        """Solve and audit one scenario."""
+        run = self.begin(scenario, elements, keep_steps=keep_steps)
+        self.finish([run])
+        return run
+
+    def begin(self, scenario: Scenario, elements: Elements, *, keep_steps: bool) -> ScenarioRun:
+        """Make a scenario's changes, solve it, and take the changes back. `finish` must follow."""
         run, variant, fire = ScenarioRun(), self.variant, None
         try:
             for change in scenario.changes:
@@ -126,10 +143,18 @@ class OpenModel:
             measures = self._measure(steps)
             if run.row["status"] != FAILED:
                 run.row |= measures | fire_row
-            self._judge(run)
             return run
         finally:
             variant.restore()
+
+    def finish(self, runs: Sequence[ScenarioRun]) -> None:
+        """Audit the instants that wait for it, all at once, and give each run its verdict."""
+        if waiting := [(run, run.unaudited) for run in runs if run.unaudited]:
+            audits = audit_instants(self.variant.engine, [step for _, step in waiting])
+            for (run, _), audited in zip(waiting, audits, strict=True):
+                run.enter(audited)
+        for run in runs:
+            self._judge(run)
 
     def _audited(self, steps: Iterable[Supply], run: ScenarioRun) -> Iterator[Supply]:
         """The steps, with what the engine and the audit say of them entered in `run`."""
@@ -145,13 +170,14 @@ class OpenModel:
                 part = part[-1:]
             part.append(step)
             yield step
-        self._audit(part, run)
+        if len(part) == 1 and not part[0].time and part[0].record and self.variant.keeps_laws:
+            run.unaudited = part[0]
+        else:
+            self._audit(part, run)
 
     def _audit(self, steps: Sequence[Supply], run: ScenarioRun) -> None:
-        if audited := self.solver.audit(steps):
-            run.findings = merged([*run.findings, *audited.findings])
-            run.doubts = audited.doubts() | run.doubts
-            run.warnings += [f"EPANET warns that {each}." for each in audited.warnings()]
+        if steps[0].record:
+            run.enter(audit_steps(self.variant.engine, steps))
 
     def _judge(self, run: ScenarioRun) -> None:
         system = self.variant.project.unit_system
