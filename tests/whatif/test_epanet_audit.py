@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from qanat import epanet, whatif
 from qanat.optimize import Search
-from qanat.whatif import Close, Limits, ScaleDemand, Scenario
+from qanat.whatif import Close, Leak, Limits, ScaleDemand, Scenario
 from tests.epanet.helpers import FAULTS, head_loss
 from tests.epanet.random_models import write_random_model
 
@@ -105,7 +105,11 @@ def test_instants_get_the_same_verdict_together_as_alone(tmp_path):
     noticed = 0
     for path in [*paths, *(write_random_model(tmp_path, seed) for seed in range(12))]:
         demands = [Scenario(f"times {k}", ScaleDemand(factor=k)) for k in (0, 1, 5)]
-        scenarios = [whatif.close_each_pipe(), *demands]
+        kinds = epanet.load(path).nodes(data="type")
+        leaks = [
+            Scenario(f"leak {n}", Leak(n, flow=0.5)) for n, kind in kinds if kind == "junction"
+        ]
+        scenarios = [whatif.close_each_pipe(), *demands, *leaks]
         together = study(path, scenarios).scenarios
         assert together.equals(study(path, scenarios, measures=alone).scenarios[together.columns])
         noticed += together.warnings.notna().sum()

@@ -62,6 +62,8 @@ class Period:
     #: The kW that each of the `pumps` draws.
     power: Floats
     pumps: Ints
+    #: Each node's emitter coefficient, in the file's units; None if it is as the project has it.
+    emitters: Floats | None = None
     #: Whether the engine stopped before the end of the model's duration, and whether we did.
     halted: bool = False
     given_up: bool = False

@@ -286,19 +286,28 @@ class Project:
     @cached_property
     def node_types(self) -> Ints:
         """Each node's `NodeType`."""
-        return np.array([self.get(c_int, "getnodetype", i + 1) for i in range(self.node_count)])
+        return self._integers("getnodetype", self.node_count, 1)[:, 0]
 
     @cached_property
     def link_types(self) -> Ints:
         """Each link's `LinkType`."""
-        return np.array([self.get(c_int, "getlinktype", i + 1) for i in range(self.link_count)])
+        return self._integers("getlinktype", self.link_count, 1)[:, 0]
 
     @cached_property
     def link_ends(self) -> Ints:
         """The start and end node of each link, a row each."""
-        links = range(1, self.link_count + 1)
-        ends = [self.get_many((c_int, c_int), "getlinknodes", link) for link in links]
-        return np.array(ends, dtype=np.int64).reshape(-1, 2) - 1
+        return self._integers("getlinknodes", self.link_count, 2) - 1
+
+    def _integers(self, function: str, count: int, width: int) -> Ints:
+        """A row for each element, from a toolkit function that gives `width` integers of one."""
+        getter, handle = getattr(self.library, f"EN_{function}"), self.handle
+        values = [c_int() for _ in range(width)]
+        targets, found = [byref(value) for value in values], []
+        for index in range(1, count + 1):
+            getter(handle, index, *targets)
+            for value in values:
+                found.append(value.value)
+        return np.array(found, dtype=np.int64).reshape(count, width)
 
     @property
     def unit_system(self) -> units.UnitSystem:

@@ -49,6 +49,7 @@ class StepRecord(NamedTuple):
     state: Floats
     setting: Floats
     starts_open: Bools
+    emitters: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,8 +123,8 @@ class SupplySolver:
         self.elevation = project.values(Node.ELEVATION)
         lowest = self.elevation + project.values(Node.MIN_LEVEL) + _HEAD_TOLERANCE
         self._tanks, self._plain = np.flatnonzero(self._tank), is_plain(project)
-        #: Whether each link starts open in this scenario; None if its steps need no audit.
-        self._starts_open: Bools | None = None
+        #: The scenario's `starts_open` and `emitters`; None if its steps need no audit.
+        self._scenario: tuple[Bools, Floats] | None = None
         self._cubic_metres = project.scale(Node.HEAD) ** 3
         self._min_volume, self._max_volume = (
             project.raw_values(what, self._tanks) * self._cubic_metres
@@ -158,8 +159,9 @@ class SupplySolver:
     def prepare(self) -> None:
         """Get ready for the runs of one scenario, once its changes are made."""
         project = self._variant.project
-        plain = self._plain and not project.values(Node.EMITTER).any()
-        self._starts_open = None if plain else project.values(Link.INITIAL_STATUS) > 0
+        emitters, self._scenario = project.values(Node.EMITTER), None
+        if not self._plain or emitters.any():
+            self._scenario = project.values(Link.INITIAL_STATUS) > 0, emitters
 
     def _step(self, time: int, status: Status) -> Supply:
         project, demands = self._variant.project, self._variant.demands
@@ -256,10 +258,10 @@ class SupplySolver:
         )
 
     def _record(self, head: Floats, outflow: Floats) -> StepRecord | None:
-        if self._starts_open is None:
+        if self._scenario is None:
             return None
         project, switching = self._variant.project, self._variant.engine.recorder.switching
         error = project.get(c_double, "getstatistic", RELATIVE_ERROR)
         state = project.raw_values(Link.STATE, switching)
         setting = project.raw_values(Link.SETTING, switching)
-        return StepRecord(error, head, outflow, state, setting, self._starts_open)
+        return StepRecord(error, head, outflow, state, setting, *self._scenario)

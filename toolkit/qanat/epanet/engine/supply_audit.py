@@ -42,7 +42,7 @@ def audit_steps(engine: Engine, steps: Sequence[Supply]) -> AuditedRun:
 def audit_instants(engine: Engine, instants: Sequence[Supply]) -> list[AuditedRun | None]:
     """What the audit says of each of these instants; None where it has nothing to say.
 
-    They are of separate runs, which may differ only in their demands and their closed pipes. The
+    They are of separate runs, which may differ only in demands, emitters and closed pipes. The
     audit takes hardly longer for many rows than for one, so the instants are checked together, and
     one by one only if that finds anything. An instant with a warning is always checked alone.
     """
@@ -55,8 +55,8 @@ def audit_instants(engine: Engine, instants: Sequence[Supply]) -> list[AuditedRu
 def _period(engine: Engine, steps: Sequence[Supply]) -> Period:
     """The steps as a quick record. A pipe that is closed in any of them counts as switching."""
     recorder, count = engine.recorder, len(steps)
-    records = (step.record for step in steps if step.record)
-    error, head, demand, state, setting, starts_open = map(np.array, zip(*records, strict=True))
+    fields = zip(*(step.record for step in steps if step.record), strict=True)
+    error, head, demand, state, setting, starts_open, emitters = map(np.array, fields)
     is_switching = starts_open.sum(axis=0) < count
     is_switching[recorder.switching] = True
     switching = np.flatnonzero(is_switching)
@@ -85,4 +85,5 @@ def _period(engine: Engine, steps: Sequence[Supply]) -> Period:
         starts_open=starts_open[0],
         power=np.empty((count, 0)),
         pumps=switching[:0],
+        emitters=emitters,
     )

@@ -64,7 +64,10 @@ class EpanetVariant:
 
     @property
     def keeps_laws(self) -> bool:
-        """Whether only demands and closed pipes differ, so a run can be audited after `restore`."""
+        """Whether only demands, emitters and closed pipes differ from the model's own.
+
+        A run can then be audited after `restore`.
+        """
         return not (self._spoiled or self._laws_changed)
 
     def _prepare(self) -> None:
@@ -138,7 +141,7 @@ class EpanetVariant:
     def _set(self, what: Node | Link, indexes: Ints, values: Floats) -> None:
         """Change a property that the engine stores after one division, so that it reads back."""
         project, kind = self.project, "node" if isinstance(what, Node) else "link"
-        self._laws_changed |= what is not Link.INITIAL_STATUS
+        self._laws_changed |= what is not Link.INITIAL_STATUS and what is not Node.EMITTER
         for index, value in zip(indexes.tolist(), values.tolist(), strict=True):
             before = project.get(c_double, f"get{kind}value", index + 1, what)
             project.set_value(what, index, value)

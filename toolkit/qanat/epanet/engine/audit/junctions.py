@@ -44,7 +44,7 @@ class JunctionAudit:
         """All that is wrong at the junctions."""
         links, forced = self._forced_flows(period)
         # Heads of a million metres leave too few digits for the flows to balance.
-        yield from self._continuity(period, ~forced.any(axis=1))
+        yield from self._continuity(period, forced.sum(axis=1) == 0)
         yield from self._cut_off(period, links, forced)
         if period.deficit.size:
             yield from self._demands(period)
@@ -114,12 +114,14 @@ class JunctionAudit:
 
     def _emitters(self, period: Period) -> Iterator[Finding]:
         project = self._project
-        coefficients = project.values(Node.EMITTER)
-        if len(nodes := np.flatnonzero(coefficients > 0)):
+        coefficients = period.emitters
+        if coefficients is None:
+            coefficients = project.values(Node.EMITTER)[None]
+        if len(nodes := np.flatnonzero((coefficients > 0).any(axis=0))):
             suction = (self._elevation[nodes] - period.head[:, nodes]).clip(0)
             suction *= project.specific_gravity / project.emitter_unit
             exponent = project.option(EngineOption.EMITTER_EXPONENT)
-            inflow = coefficients[nodes] * suction**exponent * project.scale(Link.FLOW)
+            inflow = coefficients[:, nodes] * suction**exponent * project.scale(Link.FLOW)
             problem = (
                 "the pressure is negative, and its emitter draws in <size> that does not exist"
             )
