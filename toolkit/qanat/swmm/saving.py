@@ -1,6 +1,5 @@
 """A network as a file on disk, or as a model for the engine."""
 
-from collections.abc import Hashable, Mapping
 from pathlib import Path
 
 import networkx as nx
@@ -14,7 +13,7 @@ from qanat.swmm.model import Model
 from qanat.swmm.network import Network, load
 from qanat.swmm.notes import unit_notes
 from qanat.swmm.options import is_dynamic
-from qanat.swmm.text import as_engine_reads, parse
+from qanat.swmm.text import parse
 from qanat.swmm.writer import to_text
 
 
@@ -58,19 +57,12 @@ def to_model(network: Network) -> Model:
     if needs_outfall and "outfall" not in dict(graph.nodes(data="type")).values():
         hint = "Give the node where the water leaves the type outfall"
         raise InputError("the network has no outfall", file=file, hint=hint)
-    text = to_text(graph)
-    confined = sidefiles.confine(as_engine_reads(text.data, file))
-
-    def encoded(ids: Mapping[Hashable, str]) -> dict[Hashable, bytes]:
-        return {name: id_.encode(text.encoding) for name, id_ in ids.items()}
-
-    ids = encoded(text.node_ids), encoded(text.link_ids)
-    model = Model(confined.data, *ids, confined.files, tuple(confined.outputs), file)
-    if confined.missing:
+    model, missing = sidefiles.confine(to_text(graph))
+    if missing:
         try:
             engine.check(model)
         except InputError:
-            raise confined.missing[0] from None
+            raise missing[0] from None
     return model
 
 

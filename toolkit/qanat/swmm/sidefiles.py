@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from qanat.core.errors import InputError
 from qanat.core.notices import notify
 from qanat.io.files import read_bytes
 from qanat.io.inp import Document, Editor, Row
+from qanat.swmm.model import Model
+from qanat.swmm.text import as_engine_reads
 
 #: The names of results, which no side file may take.
 _RESERVED = re.compile(
@@ -31,17 +33,6 @@ class Reference(NamedTuple):
     def name(self) -> str:
         """The path as the model gives it."""
         return self.row.fields[self.field]
-
-
-@dataclass
-class Confined:
-    """A model that names no file outside its folder."""
-
-    data: bytes = b""
-    files: dict[str, bytes] = field(default_factory=dict)
-    outputs: list[str] = field(default_factory=list)
-    #: An error for each file that was not found. SWMM may turn out not to need it.
-    missing: list[InputError] = field(default_factory=list)
 
 
 def references(document: Document) -> Iterator[Reference]:
@@ -94,26 +85,29 @@ def stays_inside(name: str) -> bool:
     return not (path.anchor or ".." in path.parts)
 
 
-def confine(document: Document) -> Confined:
-    """Read a model's side files, and rename those that lie, or would be written, elsewhere."""
-    editor, confined = Editor(document), Confined()
+def confine(model: Model) -> tuple[Model, list[InputError]]:
+    """Read a model's side files, and rename those that lie, or would be written, elsewhere.
+
+    There is an error for each file that was not found. SWMM may turn out not to need it.
+    """
+    document = as_engine_reads(model.data, model.file)
+    editor, files, outputs, missing = Editor(document), {}, [], []
     names: dict[tuple[str, bool], str] = {}
     for reference in references(document):
         key = (reference.name, reference.written)
         if key not in names:
             name = names[key] = _local_name(reference, {taken.lower() for taken in names.values()})
             if reference.written:
-                confined.outputs.append(name)
+                outputs.append(name)
             elif path := find(reference, document):
-                confined.files[name] = read_bytes(path)
+                files[name] = read_bytes(path)
             else:
                 problem = f"the {reference.what} {reference.name} is missing"
                 hint = "Put it beside the model, or correct its path"
-                confined.missing.append(document.error(reference.row, problem, hint))
+                missing.append(document.error(reference.row, problem, hint))
         if names[key] != reference.name:
             editor.set(reference.row, reference.field, names[key])
-    confined.data = editor.to_bytes()
-    return confined
+    return replace(model, data=editor.to_bytes(), files=files, outputs=tuple(outputs)), missing
 
 
 def _local_name(reference: Reference, taken: set[str]) -> str:

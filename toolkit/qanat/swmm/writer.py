@@ -6,7 +6,6 @@ the fields in which the two differ are changed; a graph alone is compared with a
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -25,6 +24,7 @@ from qanat.swmm.fields import (
     section_fields,
 )
 from qanat.swmm.file_units import SwmmUnits
+from qanat.swmm.model import Model
 from qanat.swmm.network import Points, has_inflow, has_section, links
 from qanat.swmm.options import offsets_are_elevations
 from qanat.swmm.reader import is_water_inflow, other_rows, to_graph
@@ -38,18 +38,8 @@ _ABOUT_NODES = ("INFLOWS", "DWF", "RDII", "TREATMENT")
 _ABOUT_LINKS = ("INLET_USAGE",)
 
 
-@dataclass(frozen=True)
-class ModelText:
-    """The content of an `.inp` file, and the id in it of each of the graph's names."""
-
-    data: bytes
-    encoding: str
-    node_ids: dict[Hashable, str]
-    link_ids: dict[Hashable, str]
-
-
-def to_text(graph: nx.MultiDiGraph) -> ModelText:
-    """The file of a graph that `load` has completed."""
+def to_text(graph: nx.MultiDiGraph) -> Model:
+    """The file of a graph that `load` has completed, as yet without its side files."""
     source: Document | None = graph.graph.get("source")
     file = graph.graph.get("file")
     original = nx.MultiDiGraph() if source is None else to_graph(source)
@@ -67,7 +57,9 @@ def to_text(graph: nx.MultiDiGraph) -> ModelText:
             data = _edited(source, _Rendering(original, original, encoding), new)
     except ValueError as error:
         raise InputError(str(error), file=file, hint="Remove it from the graph") from None
-    return ModelText(data, encoding, new.node_ids, new.link_ids)
+    node_ids = {name: id_.encode(encoding) for name, id_ in new.node_ids.items()}
+    link_ids = {name: id_.encode(encoding) for name, id_ in new.link_ids.items()}
+    return Model(data, node_ids, link_ids, file=file)
 
 
 class _Rendering:
