@@ -31,6 +31,8 @@ from qanat.swmm.reader import is_water_inflow, other_rows, to_graph
 from qanat.swmm.text import KEYWORDS, LINK_SECTIONS, LONGEST_LINE, NODE_SECTIONS, fold, parse
 
 Fields = list[str | float]
+#: The rows of each element, by section and id.
+KeyedRows = dict[str, dict[bytes, list[Fields]]]
 
 _LONGEST_ID = 63
 #: The sections whose rows are about the node, or the link, in their first field and nothing else.
@@ -50,11 +52,9 @@ def to_text(graph: nx.MultiDiGraph) -> Model:
         raise InputError(problem, file=file, hint="Leave flow_units as it was read")
     encoding = "utf-8" if source is None else source.encoding
     new = _Rendering(graph, original, encoding)
+    old = {} if source is None else _Rendering(original, original, encoding).keyed
     try:
-        if source is None:
-            data = _fresh(new)
-        else:
-            data = _edited(source, _Rendering(original, original, encoding), new)
+        data = _edited(source or parse(b""), old, new)
     except ValueError as error:
         raise InputError(str(error), file=file, hint="Remove it from the graph") from None
     node_ids = {name: id_.encode(encoding) for name, id_ in new.node_ids.items()}
@@ -70,7 +70,7 @@ class _Rendering:
         self.unit = SwmmUnits.of(graph.graph["flow_units"])
         self.node_ids = _ids(graph, original, encoding)
         self.link_ids = _ids(links(graph), links(original), encoding)
-        self.keyed: dict[str, dict[bytes, list[Fields]]] = defaultdict(dict)
+        self.keyed: KeyedRows = defaultdict(dict)
         self.other: dict[str, list[Fields]] = defaultdict(list)
         self._tables: dict[tuple[Any, ...], str] = {}
         for section, rows in graph.graph["sections"].items():
@@ -178,19 +178,10 @@ def _safe(fields: Sequence[Any]) -> Fields:
     return row
 
 
-def _fresh(rendering: _Rendering) -> bytes:
-    editor = Editor(parse(b""))
-    for section in KEYWORDS.values():
-        keyed = (row for rows in rendering.keyed[section].values() for row in rows)
-        for row in (*keyed, *rendering.other[section]):
-            editor.add(section, _safe(row))
-    return editor.to_bytes()
-
-
-def _edited(source: Document, old: _Rendering, new: _Rendering) -> bytes:
+def _edited(source: Document, old: KeyedRows, new: _Rendering) -> bytes:
     changes = _RowEditor(source)
     for section in KEYWORDS.values():
-        before, after = old.keyed[section], new.keyed[section]
+        before, after = old.get(section, {}), new.keyed[section]
         if before != after:
             rows: dict[bytes, list[Row]] = defaultdict(list)
             for row in source.rows(section):
