@@ -4,7 +4,8 @@ import csv
 import io
 import os
 import secrets
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from qanat.core.errors import InputError
@@ -15,10 +16,19 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 512 * 2**20
 
 
+@contextmanager
+def reporting_os_errors(problem: str, file: PathLike, hint: str) -> Iterator[None]:
+    """Turn the system's refusal of a file into an `InputError` that gives the system's reason."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{problem} ({error.strerror})", file=file, hint=hint) from error
+
+
 def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """The content of an input file of at most `max_bytes` bytes."""
     path = Path(path)
-    try:
+    with reporting_os_errors("cannot read it", path, "Check the path and permissions"):
         if not path.is_file():
             problem = "this is not a file" if path.exists() else "no such file"
             raise InputError(problem, file=path, hint="Check the path")
@@ -29,10 +39,6 @@ def read_bytes(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> bytes:
                 hint="Check that it is the right file",
             )
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"cannot read it ({error.strerror})", file=path, hint="Check the path and permissions"
-        ) from error
 
 
 def refuse_overwrite(path: PathLike, inputs: Iterable[PathLike]) -> None:
@@ -50,7 +56,7 @@ def write_atomic(path: PathLike, data: bytes | Iterable[bytes]) -> None:
     """Write a file whole or not at all, making its folder if need be."""
     path = Path(path)
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
+    with reporting_os_errors("cannot write it", path, "Choose another place for the output"):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
@@ -58,12 +64,6 @@ def write_atomic(path: PathLike, data: bytes | Iterable[bytes]) -> None:
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot write it ({error.strerror})",
-            file=path,
-            hint="Choose another place for the output",
-        ) from error
 
 
 def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:

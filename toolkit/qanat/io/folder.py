@@ -6,14 +6,14 @@ has changed them since.
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from itertools import count
 from pathlib import Path
 
-from qanat.core.errors import InputError, listing
+from qanat.core.errors import listing
 from qanat.core.notices import notify
-from qanat.io.files import read_bytes, refuse_overwrite, write_atomic
+from qanat.io.files import read_bytes, refuse_overwrite, reporting_os_errors, write_atomic
 
 RECORD = ".qanat-files.json"
 FORMAT_VERSION = 1
@@ -120,14 +120,9 @@ class Folder:
         record = {"format_version": FORMAT_VERSION, "files": self._written}
         write_atomic(self.path / RECORD, json.dumps(record, indent=2).encode())
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            hint = "Close its files in other programs, or choose another place for the output"
-            problem = f"cannot write there ({error.strerror})"
-            raise InputError(problem, file=self.path, hint=hint) from error
+    def _writing(self) -> AbstractContextManager[None]:
+        hint = "Close its files in other programs, or choose another place for the output"
+        return reporting_os_errors("cannot write there", self.path, hint)
 
 
 def _holds(path: Path, content: Content) -> bool:
