@@ -1,6 +1,6 @@
 """Harmless changes that let the engine open a file, and notices of what it will misread.
 
-Every hint keeps the lines' numbers, so that later messages still point into the user's file.
+Every repair keeps the lines' numbers, so that later messages still point into the user's file.
 """
 
 import difflib
