@@ -84,9 +84,8 @@ class Case:
             weights = self.costs.coefficients(reach)
             hint = "Give at least one cost, such as earthwork or lining"
         if not any(weights):
-            raise InputError(
-                f"there is no {self.objective.replace('_', ' ')} to minimise", hint=hint
-            )
+            objective = self.objective.replace("_", " ")
+            raise InputError(f"there is no {objective} to minimise", hint=hint)
         return weights
 
 
@@ -170,19 +169,11 @@ class Batch:
 
     def sections(self, point: Floats) -> tuple[Values, Values, Values]:
         """The bottom width, depth and side slope at `point`, whose first axis is the variable."""
-        discharge, bed_slope, _, manning_n, roughness_height, viscosity = self.reaches
+        discharge, bed_slope, _, *law = self.reaches
         ratio, side_slope = _KNEE * np.sinh(point)
         # Near-vertical sides are held apart, smoothly, so that no point has an area of zero.
         ratio = ratio + np.maximum(NARROWEST - side_slope, 0) ** 2 / NARROWEST
-        depth = flow.depth_at_proportions(
-            discharge,
-            ratio,
-            side_slope,
-            bed_slope,
-            manning_n=manning_n,
-            roughness_height=roughness_height,
-            viscosity=viscosity,
-        )
+        depth = flow.depth_at_proportions(discharge, ratio, side_slope, bed_slope, *law)
         return ratio * depth, depth, side_slope
 
     def evaluate(self, point: Floats) -> Floats:

@@ -76,8 +76,7 @@ def design_chart(
     ]
     rows = []
     for section in design_all(cases, "newton", Search()):
-        scale = (
-            section.reach.discharge * section.manning_n / math.sqrt(section.reach.bed_slope)
-        ) ** 0.375
+        reach = section.reach
+        scale = (reach.discharge * section.manning_n / math.sqrt(reach.bed_slope)) ** 0.375
         rows.append(np.divide((section.bottom_width, section.depth, section.top_width), scale))
     return pd.DataFrame(rows, index=index, columns=["bottom_width", "depth", "top_width"])

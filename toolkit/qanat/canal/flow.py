@@ -282,7 +282,6 @@ def depth_at_proportions(
     width_ratio: Values,
     side_slope: Values,
     bed_slope: Values,
-    *,
     manning_n: Values,
     roughness_height: Values,
     viscosity: Values,

@@ -116,12 +116,10 @@ class CanalDesign(_CanalResult):
             f"bottom width {self.bottom_width:.3f} m, depth {self.depth:.3f} m, "
             f"side slope {self.side_slope:.3f}"
         )
+        if not self.feasible and self.method in ("given", "swamee"):
+            return f"Limits are broken at {section}"
         if not self.feasible:
-            searched = self.method not in ("given", "swamee")
-            verdict = (
-                "No valid section found; the nearest has" if searched else "Limits are broken at"
-            )
-            return f"{verdict} {section}"
+            return f"No valid section found; the nearest has {section}"
         if self.objective == "water_loss":
             return f"Valid section losing {self.water_loss:.4g} m3/s per metre: {section}"
         return f"Valid section costing {self.cost:,.2f} per metre: {section}"

@@ -209,9 +209,8 @@ def _priced(
         if section.feasible and _binds(check)
     ]
     if unknown := [case for *_, case in touched if case not in known]:
-        known = known | dict(
-            zip(unknown, newton.solve(Batch.of(unknown)).objective.tolist(), strict=True)
-        )
+        optima = newton.solve(Batch.of(unknown))
+        known = known | dict(zip(unknown, optima.objective.tolist(), strict=True))
     binding: list[dict[str, float]] = [{} for _ in sections]
     for at, name, case in touched:
         saving = _objective(sections[at]) - known[case]

@@ -111,11 +111,8 @@ def _length_scale(reach: Reach) -> float:
 
 
 def _depth(reach: Reach, width_ratio: float, side_slope: float) -> float:
-    return float(
-        flow.depth_at_proportions(
-            reach.discharge, width_ratio, side_slope, reach.bed_slope, **reach.law
-        )
-    )
+    discharge, bed_slope, law = reach.discharge, reach.bed_slope, reach.law
+    return float(flow.depth_at_proportions(discharge, width_ratio, side_slope, bed_slope, **law))
 
 
 def section(case: Case) -> tuple[float, float, float]:

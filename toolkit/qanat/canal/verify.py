@@ -26,31 +26,27 @@ def assess(
     `built_depth` is the depth below the freeboard, if that is not `depth`.
     """
     reach = case.reach
-    section = _onto_limits(case, bottom_width=bottom_width, depth=depth, side_slope=side_slope)
-    bottom_width, depth, side_slope = section.values()
-    values = _onto_limits(case, **measures(reach.discharge, bottom_width, depth, side_slope))
+    given = _onto_limits(case, bottom_width=bottom_width, depth=depth, side_slope=side_slope)
+    bottom_width, depth, side_slope = given.values()
+    section = bottom_width, depth, side_slope
+    values = _onto_limits(case, **measures(reach.discharge, *section))
     built_depth = built_depth or depth
-    capacity = float(
-        flow.capacity(bottom_width, built_depth, side_slope, reach.bed_slope, **reach.law)
-    )
+    built = bottom_width, built_depth, side_slope
+    capacity = float(flow.capacity(*built, reach.bed_slope, **reach.law))
     checks = list(_checks(case, values))
     if not capacity >= reach.discharge * (1 - 10 * _ROUNDING):
-        checks.append(
-            Check(limit="discharge", value=capacity, bound=reach.discharge, quantity="flow")
-        )
+        short = Check(limit="discharge", value=capacity, bound=reach.discharge, quantity="flow")
+        checks.append(short)
     height = built_depth + reach.freeboard
-    amounts = [float(each) for each in quantities(bottom_width, depth, side_slope, height)]
-    parts = [
-        rate * each for rate, each in zip(case.costs.coefficients(reach), amounts, strict=True)
-    ]
-    lost = losses.water_loss(
-        bottom_width, depth, side_slope, reach.conductivity, reach.evaporation_rate
-    )
+    amounts = [float(each) for each in quantities(*section, height)]
+    rates = case.costs.coefficients(reach)
+    parts = [rate * amount for rate, amount in zip(rates, amounts, strict=True)]
+    lost = losses.water_loss(*section, reach.conductivity, reach.evaporation_rate)
     return CanalDesign(
         engine="Manning's law" if reach.manning_n else "general resistance law",
         violations=worst_first(check for check in checks if not check.margin >= 0),
         margins=worst_first(checks),
-        notes=tuple(_cautions(reach, values)),
+        notes=tuple(_cautions(reach, values, geometry.hydraulic_radius(*section))),
         cost=math.fsum(parts),
         method="given",
         seed=0,
@@ -95,14 +91,11 @@ def _checks(case: Case, values: dict[str, float]) -> Iterator[Check]:
             )
 
 
-def _cautions(reach: Reach, values: dict[str, float]) -> Iterator[str]:
+def _cautions(reach: Reach, values: dict[str, float], radius: Values) -> Iterator[str]:
     froude, spread = values["froude"], values["top_width"] / values["depth"]
     if froude >= 0.8:
         state = "supercritical" if froude > 1.2 else "near critical, where the surface is unstable"
         yield f"The flow is {state} (Froude number {froude:.2f})."
-    radius = geometry.hydraulic_radius(
-        values["bottom_width"], values["depth"], values["side_slope"]
-    )
     reynolds = 4 * radius * values["velocity"] / reach.viscosity
     if reynolds < 4000 or radius < (reach.roughness_height or 0):
         yield "The flow is too slow or too shallow for the resistance law to be trusted."

@@ -72,9 +72,8 @@ def _sections(design: CanalDesign | CanalSchedule) -> Mapping[str, CanalDesign]:
 
 
 def _height(section: CanalDesign) -> float:
-    return (
-        section.height if section.height > 1.01 * section.depth else _RAISED_BANKS * section.depth
-    )
+    has_freeboard = section.height > 1.01 * section.depth
+    return section.height if has_freeboard else _RAISED_BANKS * section.depth
 
 
 def _add_reach(
