@@ -59,7 +59,6 @@ def advance(
     `waves` is indexed by step parity, direction and point, with a spare point at each end.
     The rows of `points` are friction, highest head, lowest head, vapour head and cavity size.
     """
-    friction, high, low, floor, cavity = points[0], points[1], points[2], points[3], points[4]
     for step in range(first_step, last_step + 1):
         time = step * time_step
         now, then = step % 2, 1 - step % 2
@@ -76,11 +75,10 @@ def advance(
         for column in range(len(watched)):
             series[step, column] = nodes[watched[column]].head
         _reflect(pipes, nodes, forward, backward)
-        ahead, behind = waves[then, 0], waves[then, 1]
         if cavities:
-            _travel_parted(forward, backward, ahead, behind, friction, high, low, floor, cavity)
+            _travel_parted(waves[now], waves[then], points)
         else:
-            _travel(forward, backward, ahead, behind, friction, high, low)
+            _travel(waves[now], waves[then], points)
 
 
 @_compiled
@@ -154,15 +152,10 @@ def _friction_loss(friction: float, gap: float) -> float:
 
 
 @_compiled
-def _travel(
-    forward: Floats,
-    backward: Floats,
-    ahead: Floats,
-    behind: Floats,
-    friction: Floats,
-    high: Floats,
-    low: Floats,
-) -> None:
+def _travel(now: Floats, then: Floats, points: Floats) -> None:
+    """Move the waves of this step on by one point, to give those of the next."""
+    forward, backward, ahead, behind = now[0], now[1], then[0], then[1]
+    friction, high, low = points[0], points[1], points[2]
     for i in range(len(friction)):
         down, up = forward[i + 1], backward[i + 1]
         head = 0.5 * (down + up)
@@ -174,18 +167,10 @@ def _travel(
 
 
 @_compiled
-def _travel_parted(
-    forward: Floats,
-    backward: Floats,
-    ahead: Floats,
-    behind: Floats,
-    friction: Floats,
-    high: Floats,
-    low: Floats,
-    floor: Floats,
-    cavity: Floats,
-) -> None:
+def _travel_parted(now: Floats, then: Floats, points: Floats) -> None:
     """`_travel` with discrete vapour cavities, each held as its volume times `B / (2 dt)`."""
+    forward, backward, ahead, behind = now[0], now[1], then[0], then[1]
+    friction, high, low, floor, cavity = points[0], points[1], points[2], points[3], points[4]
     for i in range(len(friction)):
         down, up = forward[i + 1], backward[i + 1]
         filled = 0.5 * (down + up) - cavity[i]
