@@ -204,9 +204,8 @@ class Catalog:
         sizes = [f"{1000 * size:g} mm" if size else "not built" for size in fields["diameter"]]
         labels = _spread("names", names, count)
         fields["names"] = tuple(_one_line(a or b) for a, b in zip(labels, sizes, strict=True))
-        fields["materials"] = tuple(
-            _one_line(m or "") for m in _spread("materials", materials, count)
-        )
+        made_of = _spread("materials", materials, count)
+        fields["materials"] = tuple(_one_line(material or "") for material in made_of)
         vars(self).update(fields, file=file)
 
     def __len__(self) -> int:
@@ -297,21 +296,16 @@ def _fault(numbers: dict[str, Floats]) -> tuple[int, str, str, str] | None:
     """The first value that no pipe can have: its row and column, the problem and the hint."""
     diameter, cost = numbers["diameter"], numbers["cost"]
     built = diameter > 0
+    too_narrow = built & (diameter < 0.003)
     rules = [
         ("diameter", np.isnan(diameter), "the value is missing", "Fill it in"),
         ("diameter", diameter > MAX_DIAMETER, "no pipe is {:g} m wide", "Check the unit"),
-        (
-            "diameter",
-            built & (diameter < 0.003),
-            "no pipe is {:g} m wide",
-            "Check the unit, or write 0",
-        ),
+        ("diameter", too_narrow, "no pipe is {:g} m wide", "Check the unit, or write 0"),
         ("cost", built & np.isnan(cost) & (cost > 0).any(), "the price is missing", "Fill it in"),
     ]
     for name, values in numbers.items():
-        wrong = (
-            (values < 0) | np.isinf(values) | (built & (values == 0) & (not name.endswith("cost")))
-        )
+        may_be_zero = ~built | name.endswith("cost")
+        wrong = (values < 0) | np.isinf(values) | ((values == 0) & ~may_be_zero)
         rules.append((name, wrong, f"{name} is {{:g}}", "Make it a positive number"))
     for name, wrong, problem, hint in rules:
         if wrong.any():

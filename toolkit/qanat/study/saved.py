@@ -176,10 +176,9 @@ def _number(value: float | None) -> float:
 
 
 def _check(stored: Mapping[str, Any]) -> Check:
+    names = ("limit", "element_type", "upper", "condition", "detail")
     return Check(
-        **{
-            name: stored[name] for name in ("limit", "element_type", "upper", "condition", "detail")
-        },
+        **{name: stored[name] for name in names},
         element=None if stored["element"] is None else str(stored["element"]),
         value=_number(stored["value"]),
         bound=_number(stored["bound"]),

@@ -39,6 +39,8 @@ class Event(Input):
     _elements: ClassVar[str]
     _ramp: ClassVar[str]
     _initial: ClassVar[float]
+    #: The fields that may be given in place of the linear change.
+    _other_laws: ClassVar[tuple[str, ...]] = ("curve",)
 
     start: _Duration = 0.0
     curve: Curve | None = None
@@ -48,14 +50,11 @@ class Event(Input):
         super().__post_init__()
         if isinstance(self.elements, str) or not len(self.elements):
             raise InputError(f"{self._elements} is {self.elements!r}", hint="Give a list of ids")
-        laws = self._laws()
+        laws = self._ramp, *self._other_laws
         if sum(getattr(self, name) is not None for name in laws) != 1:
             raise InputError(f"{self.type} needs exactly one of {', '.join(laws)}", hint="Give one")
         if self.curve is not None:
             _check_curve(self.curve)
-
-    def _laws(self) -> tuple[str, ...]:
-        return self._ramp, "curve"
 
     @property
     def elements(self) -> Collection[Hashable]:
@@ -72,9 +71,8 @@ class Event(Input):
     def points(self) -> Floats:
         """Rows of time and setting. The setting is level before the first and after the last."""
         ramp = [(getattr(self, self._ramp), 1 - self._initial)]
-        points = np.array(
-            [(0, self._initial), *(ramp if self.curve is None else self.curve)], float
-        )
+        change = ramp if self.curve is None else self.curve
+        points = np.array([(0, self._initial), *change], float)
         points[:, 0] += self.start
         return points
 
@@ -250,6 +248,7 @@ class TripPumps(Event):
     """
 
     type, _elements, _ramp, _initial = "trip_pumps", "links", "stopping_time", 1.0
+    _other_laws = ("curve", "inertia")
 
     links: Collection[Hashable]
     stopping_time: _Duration | None = None
@@ -262,9 +261,6 @@ class TripPumps(Event):
         super().__post_init__()
         if (self.inertia is None) != (self.rpm is None):
             raise InputError("inertia and rpm go together", hint="Give both or neither")
-
-    def _laws(self) -> tuple[str, ...]:
-        return *super()._laws(), "inertia"
 
     def run_down(self, water_power: float) -> Floats:
         """`points` for a pump that gives the water this many watts.

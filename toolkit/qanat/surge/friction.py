@@ -27,15 +27,13 @@ def follow_flow(assembly: Assembly, step: int) -> None:
     """Fit each pipe's friction to its flow after this step."""
     pipes, links = assembly.pipes, assembly.links
     forward, backward = assembly.waves[step % 2]
-    at_ends = (
-        np.abs((forward - backward)[[pipes["first"], pipes["last"]]]) * pipes["admittance"] / 2
-    )
+    ends = [pipes["first"], pipes["last"]]
+    at_ends = np.abs((forward - backward)[ends]) * pipes["admittance"] / 2
     reaches = assembly.grid.reaches
     resistance = _resistance(assembly, assembly.wet[reaches > 0], at_ends.mean(axis=0))
     reaches = reaches[reaches > 0]
-    assembly.points[0] = np.repeat(
-        resistance / reaches * (pipes["admittance"] / 2) ** 2, reaches + 1
-    )
+    of_one_reach = resistance / reaches * (pipes["admittance"] / 2) ** 2
+    assembly.points[0] = np.repeat(of_one_reach, reaches + 1)
     if (rigid := links["kind"] == records.COLUMN).any():
         columns = np.searchsorted(assembly.link_slots, links["slot"][rigid])
         links["resistance"][rigid] = _resistance(assembly, columns, np.abs(links["flow"][rigid]))

@@ -51,9 +51,8 @@ def _device_limits(run: SurgeRun) -> Iterator[Inequality]:
     nodes = assembly.links["start"][assembly.device_links]
     steady = (assembly.state.head - system.elevation)[nodes] * system.specific_gravity
     columns = np.array([steady, *run.device_volumes()]).T[..., None]
-    for device, (pressure, minimum, maximum) in zip(
-        assembly.analysis.devices, columns, strict=True
-    ):
+    devices = assembly.analysis.devices
+    for device, (pressure, minimum, maximum) in zip(devices, columns, strict=True):
         at = "node", [device.node]
         if isinstance(device, SurgeTank):
             yield Inequality("surge_tank.empty", *at, minimum / device.area, 0.0, False, "length")

@@ -6,8 +6,9 @@ import time
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from qanat import epanet
@@ -31,13 +32,11 @@ from qanat.surge.steady import TRICKLE, Balance
 from qanat.surge.system import State, System
 from qanat.surge.wave_speed import DEFAULT_WAVE_SPEED
 
-if TYPE_CHECKING:
-    import networkx as nx
-
 _NO_STEADY_STATE = (Status.UNBALANCED, Status.UNSTABLE, Status.DISCONNECTED, Status.UNSOLVABLE)
 #: Metres. A smaller change of head is no surge.
 _NOTABLE_SWING = 0.1
 _OPENED = "Control valves open as far as their setting needs in the end, and do not regulate: {}."
+_LEVEL = "Pipes are taken to leave reservoirs level, as no outlet elevation is given: {}."
 
 
 def simulate(
@@ -95,9 +94,8 @@ def simulate(
     watched = [find(name, system.nodes, "node", "series") for name in names]
     time_step, fit_step = solver.time_step(state), solver.longest_step(state)
     if time_step > 4 * fit_step:
-        notes.insert(
-            0, f"The step is too long for the events; give a time_step of {fit_step:.2g} s."
-        )
+        advice = f"The step is too long for the events; give a time_step of {fit_step:.2g} s."
+        notes.insert(0, advice)
     runs = solver.run(state, time_step, watched)
     result = report(runs, graph, properties.rating, names)
     inputs = (project.model.file, pipes and pipes.file)
@@ -249,11 +247,12 @@ def _cavity_notes(runs: Sequence[SurgeRun]) -> Iterator[str]:
     boiling = analysis.boiling_pressure + 1e-6
     pipes = np.any([run.pipe_pressures[0] < boiling for run in runs], axis=0)
     nodes = np.any([run.node_pressures[0] < boiling for run in runs], axis=0)
-    if not (pipes.any() or nodes.any()):
+    if pipes.any():
+        place = f"in {_names(system.links, pipes)}"
+    elif nodes.any():
+        place = f"at {_names(system.nodes, nodes)}"
+    else:
         return
-    place = (
-        f"in {_names(system.links, pipes)}" if pipes.any() else f"at {_names(system.nodes, nodes)}"
-    )
     if analysis.cavitation:
         yield (
             f"Vapour pressure is reached and the water column parts {place}. The peaks that follow "
@@ -290,11 +289,7 @@ def _model_notes(run: SurgeRun) -> Iterator[str]:
         (system.links, opened & (kinds != LinkType.TCV), _OPENED),
         (system.links, curveless, "Pumps of constant power get a one-point head curve: {}."),
         (system.nodes, unpressed & system.is_junction, "Demands without pressure stay fixed: {}."),
-        (
-            system.nodes,
-            unknown & np.isinf(system.elevation),
-            "Pipes are taken to leave reservoirs level, as no outlet elevation is given: {}.",
-        ),
+        (system.nodes, unknown & np.isinf(system.elevation), _LEVEL),
     ):
         if chosen.any():
             yield note.format(_names(names, chosen))

@@ -51,9 +51,8 @@ class SurgeRun:
         """The lowest and highest pressure at each junction; NaN at other nodes."""
         system, steady = self.assembly.system, self.assembly.state.head
         ground = np.where(system.is_junction, system.elevation, np.nan)
-        low, high = (
-            self._overstated(self.at_nodes(side), steady) - ground for side in ("low", "high")
-        )
+        low = self._overstated(self.at_nodes("low"), steady) - ground
+        high = self._overstated(self.at_nodes("high"), steady) - ground
         return low * system.specific_gravity, high * system.specific_gravity
 
     @cached_property

@@ -35,7 +35,7 @@ class State:
     opened: Mapping[tuple[str, int], float]
 
     @classmethod
-    def of(cls, project: Project, wave_speed: Floats, analysis: Analysis | None = None) -> Self:
+    def of(cls, project: Project, wave_speed: Floats, analysis: Analysis) -> Self:
         """The state of a solved project, which is solved again if the `analysis` opens valves."""
         return cls(
             head=project.values(Node.HEAD),
@@ -45,7 +45,7 @@ class State:
             diameter=project.values(Link.DIAMETER),
             roughness=project.values(Link.ROUGHNESS),
             wave_speed=wave_speed,
-            opened=opened_resistances(project, analysis) if analysis else {},
+            opened=opened_resistances(project, analysis),
         )
 
     @property

@@ -163,10 +163,8 @@ def _complete_options(graph: nx.MultiDiGraph) -> None:
     }
     if "FLOW_UNITS" in options:
         raise InputError("FLOW_UNITS is among the options", hint='Set graph["flow_units"] instead')
-    defaults = {
-        name: ENGINE_DEFAULTS[name] for name in ("FLOW_ROUTING", "START_DATE", "START_TIME")
-    }
-    options = defaults | {"ROUTING_STEP": "1"} | options
+    names = ("FLOW_ROUTING", "START_DATE", "START_TIME")
+    options = {name: ENGINE_DEFAULTS[name] for name in names} | {"ROUTING_STEP": "1"} | options
     if "END_DATE" not in options and "END_TIME" not in options:
         inflows = (node.get("inflow") for node in graph.nodes.values())
         ends = [points[-1][0] for points in inflows if isinstance(points, list)]

@@ -120,9 +120,8 @@ class Records:
         """The name and the rain of each gauge on which the model draws."""
         rows = self.document.rows("SUBCATCHMENTS") + self.document.rows("HYDROGRAPHS")
         used = {fold(name) for row in rows for name in row.fields[1:2]}
-        for row in (
-            () if is_on(self.options, "IGNORE_RAINFALL") else self.document.rows("RAINGAGES")
-        ):
+        gauges = () if is_on(self.options, "IGNORE_RAINFALL") else self.document.rows("RAINGAGES")
+        for row in gauges:
             if fold(row.fields[0]) in used and len((rain := self.rain(row)).wet_times):
                 yield row.fields[0], rain
 

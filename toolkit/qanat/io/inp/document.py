@@ -136,9 +136,8 @@ class Document:
     def _block_rows(self, block: SectionBlock) -> list[Row]:
         lines = self.lines[block.header : block.last]
         whole = "".join(lines)
-        if any(c in whole for c in _UNUSUAL) or (
-            not whole.isascii() and _OTHER_SPACE.search(whole)
-        ):
+        has_other_space = not whole.isascii() and _OTHER_SPACE.search(whole)
+        if has_other_space or any(c in whole for c in _UNUSUAL):
             split = map(fields.split, lines)
         else:
             split = map(str.split, [x.partition(";")[0] for x in lines] if ";" in whole else lines)

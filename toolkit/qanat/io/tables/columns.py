@@ -1,6 +1,7 @@
 """What a table may hold, and which of its headers names which column."""
 
 import difflib
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -105,18 +106,11 @@ def resembled(header: str, columns: Sequence[Column]) -> Column | None:
 def _likeness(header: str, column: Column) -> float:
     # A first word such as "to" or "x" says nothing of a longer header, unless a unit may follow.
     names = [name for name, unit in _splits(header) if column.units or not unit]
-    spelt = max(
-        (
-            difflib.SequenceMatcher(None, name, spelling).ratio()
-            for name in names
-            for spelling in column.spellings
-        ),
-        default=0,
-    )
-    hinted = any(
-        difflib.get_close_matches(word, column.hints, cutoff=0.8) for word in _header_words(header)
-    )
-    return max(spelt, 0.8 * hinted)
+    pairs = itertools.product(names, column.spellings)
+    spelt = max((difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs), default=0)
+    parts = _header_words(header)
+    hinted = any(difflib.get_close_matches(word, column.hints, cutoff=0.8) for word in parts)
+    return max(spelt, 0.8) if hinted else spelt
 
 
 def is_remark(header: str) -> bool:

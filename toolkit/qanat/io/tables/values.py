@@ -14,9 +14,8 @@ from qanat.core.parsing import Mark, Numeral, ascii_digits, folded, numeral, uni
 from qanat.io.tables.columns import Column, Match
 
 _NOT_GIVEN = {"", "-", "--", "\u2013", "\u2014", "n/a", "na"}
-_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(
-    ("0", "false", "no", "n"), False
-)
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "n"), False)
 
 
 def as_text(cell: Any, column: Column) -> str | bool | None:
