@@ -1,22 +1,23 @@
 """What-if studies: many changed versions of one EPANET or SWMM model, ranked against it."""
 
-from qanat.whatif.changes.kinds import (
+from qanat.whatif.changes.epanet import (
     AddDemand,
     Age,
-    Block,
-    Close,
     FireFlow,
-    Imperviousness,
     Leak,
+    ScaleDemand,
+    ScaleRoughness,
+    SourceLevel,
+)
+from qanat.whatif.changes.links import Close, Resize
+from qanat.whatif.changes.swmm import (
+    Block,
+    Imperviousness,
     OutfallLevel,
     ReplaceInflow,
     ReplaceRain,
-    Resize,
-    ScaleDemand,
     ScaleInflow,
     ScaleRain,
-    ScaleRoughness,
-    SourceLevel,
 )
 from qanat.whatif.result import WhatIf
 from qanat.whatif.runner import Limits, run

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from qanat.core.errors import InputError
 from qanat.optimize.checkpoint import scratch_database
-from qanat.whatif.changes.kinds import FireFlow
+from qanat.whatif.changes.epanet import FireFlow
 from qanat.whatif.fingerprint import Fingerprint
 from qanat.whatif.scenarios.families import Scenario, Scenarios
 from qanat.whatif.simulators import fire

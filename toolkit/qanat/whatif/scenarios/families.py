@@ -15,7 +15,8 @@ from qanat.core.errors import InputError, require_count
 from qanat.core.inputs import Flow, Share, takes_units
 from qanat.whatif.changes.base import Change, Names, as_names, measured, shown
 from qanat.whatif.changes.elements import Elements
-from qanat.whatif.changes.kinds import AddDemand, Close, FireFlow, ScaleDemand
+from qanat.whatif.changes.epanet import AddDemand, FireFlow, ScaleDemand
+from qanat.whatif.changes.links import Close
 
 Changes: TypeAlias = Change | Iterable[Change]
 

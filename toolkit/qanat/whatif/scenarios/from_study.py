@@ -13,8 +13,8 @@ import numpy as np
 from qanat.core.errors import InputError, located, require_choice, require_count, suggest
 from qanat.core.inputs import Form, Range
 from qanat.whatif.changes.base import Change, as_names, measured
+from qanat.whatif.changes.by_name import CHANGES, make_change
 from qanat.whatif.changes.elements import Elements
-from qanat.whatif.changes.kinds import CHANGES, make_change
 from qanat.whatif.scenarios.families import (
     Generated,
     Scenario,

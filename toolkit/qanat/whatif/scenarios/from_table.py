@@ -8,7 +8,7 @@ from qanat.core.errors import InputError, suggest
 from qanat.core.inputs import forms
 from qanat.io.tables import Column, TableSource, read_table
 from qanat.whatif.changes.base import Change
-from qanat.whatif.changes.kinds import CHANGES, make_change
+from qanat.whatif.changes.by_name import CHANGES, make_change
 from qanat.whatif.scenarios.families import Scenario, Scenarios
 
 #: A series takes a row for each of its values, in the column with the singular name.

@@ -20,7 +20,7 @@ from qanat.epanet.engine.supply import Supply, SupplySolver
 from qanat.epanet.engine.supply_audit import audit_instants, audit_steps
 from qanat.epanet.engine.variant import EpanetVariant
 from qanat.whatif.changes.elements import Elements
-from qanat.whatif.changes.kinds import FireFlow
+from qanat.whatif.changes.epanet import FireFlow
 from qanat.whatif.scenarios.families import Scenario
 from qanat.whatif.simulators.base import FAILED, FAILS_AUDIT, NOT_CONVERGED, OK, Row
 from qanat.whatif.simulators.fire import available_flow

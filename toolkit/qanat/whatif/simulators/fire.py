@@ -5,7 +5,7 @@ import numpy as np
 from qanat.core.arrays import Floats, Ints
 from qanat.epanet.engine.supply import Supply, SupplySolver
 from qanat.epanet.engine.variant import EpanetVariant
-from qanat.whatif.changes.kinds import FireFlow
+from qanat.whatif.changes.epanet import FireFlow
 from qanat.whatif.simulators.base import Row
 
 COLUMNS = ("fire_flow_m3s", "fire_flow_limited_by", "fire_flow_shortfall_m3s")
