@@ -46,3 +46,11 @@ STUDIES = {
         + whatif.sweep(whatif.ScaleRain, factor=[1, 2, 3]),
     },
 }
+
+
+def late_storm(folder, end="1:00"):
+    """A study whose model ends before the heavy part of its storm, unless `end` is much later."""
+    text = (FOLDER / "street.inp").read_text().replace("END_TIME 1:00", f"END_TIME {end}")
+    text = text.replace("storm 0:20 20\n", "storm 0:20 20\nstorm 2:00 200\nstorm 2:10 200\n")
+    (path := folder / "late.inp").write_text(text)
+    return {"network": path, "scenarios": whatif.sweep(whatif.ScaleRain, factor=[0.2, 0.5, 1, 2])}

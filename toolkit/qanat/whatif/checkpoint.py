@@ -12,7 +12,7 @@ from qanat.core.errors import InputError
 from qanat.io.files import csv_bytes
 from qanat.io.folder import VERDICTS, Folder
 from qanat.optimize.checkpoint import Checkpoint, scratch_database
-from qanat.whatif.simulators.base import OK, Row
+from qanat.whatif.simulators.base import ENDED_EARLY, OK, Row
 
 CHECKPOINT, TABLE = "scenarios.sqlite", "scenarios.csv"
 #: What saving the result adds to the table.
@@ -79,6 +79,18 @@ class RowCheckpoint(Checkpoint):
         if folder is not None:
             _refuse_foreign(folder / TABLE)
         super().__init__(folder and folder / CHECKPOINT)
+
+    def mark_ended_early(self, fingerprint: str) -> None:
+        """Take over the rows of runs that ended during their storm: with figures, but no rank."""
+        detail = f"c{self._columns.index('detail')}"
+        why = "the run ended before the storm had passed, so it may hide a flood"
+        # In one transaction, so that no later run takes these rows for whole ones.
+        with self.writing(), self.database:
+            self.database.execute(
+                f"UPDATE rows SET c1 = ?, {detail} = ? WHERE c1 = ?", (ENDED_EARLY, why, OK)
+            )
+            self.database.execute("UPDATE study SET fingerprint = ?", (fingerprint,))
+        self.fingerprint = fingerprint
 
     def start_table(self) -> None:
         """Show the rows so far, in place of what an earlier run left."""

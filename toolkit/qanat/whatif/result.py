@@ -100,7 +100,7 @@ class WhatIf(Result):
 
     @cached_property
     def statuses(self) -> dict[str, int]:
-        """How many scenarios are `ok`, `not converged` and `failed`."""
+        """How many scenarios have each status, such as `ok`, `not converged` or `failed`."""
         return self._rows.statuses()
 
     @property

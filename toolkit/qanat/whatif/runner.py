@@ -23,7 +23,7 @@ from qanat.whatif.checkpoint import CHECKPOINT, SAVED_LATER, TABLE, RowCheckpoin
 from qanat.whatif.plan import BatchPlan, plan
 from qanat.whatif.result import WhatIf
 from qanat.whatif.scenarios.families import Scenarios, ScenarioSource
-from qanat.whatif.simulators.base import OK, Measure, Simulator
+from qanat.whatif.simulators.base import ENDED_EARLY, OK, Measure, Simulator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,6 +113,12 @@ def run(
         notes.append(f"Of the baseline: {warned}")
     if "warnings" in study.columns and (count := rows.count_above("warnings", "")):
         notes.append(f"See the column `warnings`, which is filled in {count:,} of the ranked rows.")
+    if count := rows.statuses().get(ENDED_EARLY, 0):
+        notes.append(
+            f"{count:,} of the rows come from qanat 0.1.0, which ended each run before the storm "
+            "had passed. They may hide a flood, so they have no rank; delete scenarios.sqlite to "
+            "compute them again."
+        )
     if len(rows) < study.total:
         notes.append("The study is unfinished." + (" Run it again to go on." if folder else ""))
     return WhatIf(
@@ -186,7 +192,8 @@ def _resume_or_reset(
     held = len(checkpoint)
     unfinished = 0 < held < checkpoint.total
     first_release = checkpoint.fingerprint in study.fingerprint.in_first_release
-    same = first_release or checkpoint.fingerprint == study.fingerprint.text
+    ended_early = checkpoint.fingerprint in study.fingerprint.if_ended_early
+    same = first_release or ended_early or checkpoint.fingerprint == study.fingerprint.text
     if resume and held and not same:
         raise InputError(
             "the rows here are of another model, other scenarios or other settings",
@@ -197,6 +204,8 @@ def _resume_or_reset(
     if held and same and (resume or (unfinished and not has_measures)):
         checkpoint.adopt_columns(study.columns)
         notes.append(f"{held:,} of the rows come from an earlier run of this study.")
+        if ended_early:
+            checkpoint.mark_ended_early(study.fingerprint.text)
         if first_release:
             notes.append(
                 "qanat 0.1.0 began this study. Its rows lack the checks of the engine's results "

@@ -16,6 +16,8 @@ Measure: TypeAlias = Callable[[Any], float]
 OK, NOT_CONVERGED, FAILED = "ok", "not converged", "failed"
 #: The engine's figures break physics, in each version that can run the model.
 FAILS_AUDIT = "fails audit"
+#: A stored row whose run ended before its storm had passed, so that it may hide a flood.
+ENDED_EARLY = "ended early"
 
 
 def failure(error: QanatError) -> Row:
@@ -36,6 +38,8 @@ class Simulator(ABC):
     releases_gil: bool
     #: All that decides the results besides the scenarios.
     identity: Sequence[bytes]
+    #: The `identity` that qanat 0.1.0 gave this study, if it ended the runs during their storm.
+    identity_if_ended_early: Sequence[bytes] | None = None
     #: What was assumed, for `result.json`, and in words.
     settings: Mapping[str, Any]
     notes: Sequence[str]

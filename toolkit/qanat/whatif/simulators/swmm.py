@@ -43,7 +43,8 @@ class SwmmSimulator(Simulator):
     def __init__(
         self, network: nx.MultiDiGraph, elements: Elements, measures: Mapping[str, Measure]
     ) -> None:
-        self._model = model = until_storm_has_passed(swmm.to_model(network))
+        given = swmm.to_model(network)
+        self._model = model = until_storm_has_passed(given)
         super().__init__(elements, measures)
         self._network = network if measures else None
         self._nodes = [str(node) for node in network]
@@ -63,6 +64,8 @@ class SwmmSimulator(Simulator):
         # Each thread has a SWMM process of its own.
         self.releases_gil = not measures
         self.identity = [model.data, *model.files.values()]
+        if model.data != given.data:
+            self.identity_if_ended_early = [given.data, *given.files.values()]
         self.settings = {"period": True}
         self.notes = [
             "Flood volume is all that spilled from the nodes, whether it was lost or ponded.",
