@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from qanat.canal import flow, geometry
 from qanat.canal.conflicts import Conflict
 from qanat.canal.inputs import Objective, Reach
+from qanat.core.units import show_cost
 from qanat.results import Design
 
 if TYPE_CHECKING:
@@ -122,7 +123,7 @@ class CanalDesign(_CanalResult):
             return f"No valid section found; the nearest has {section}"
         if self.objective == "water_loss":
             return f"Valid section losing {self.water_loss:.4g} m3/s per metre: {section}"
-        return f"Valid section costing {self.cost:,.2f} per metre: {section}"
+        return f"Valid section costing {show_cost(self.cost)} per metre: {section}"
 
     def section_summary(self) -> dict[str, Any]:
         """The section's own part of `result.json`."""
@@ -175,7 +176,7 @@ class CanalSchedule(_CanalResult):
         count = len(self.sections)
         if failed := sum(not section.feasible for section in self.sections.values()):
             return f"No valid section for {failed:,} of {count:,} reaches"
-        return f"Valid sections for {count:,} reaches, costing {self.cost:,.2f}"
+        return f"Valid sections for {count:,} reaches, costing {show_cost(self.cost)}"
 
     def summary(self) -> dict[str, Any]:
         reaches = [

@@ -26,14 +26,18 @@ def compare(
     **given: Any,
 ) -> None:
     """Run one study by several methods, and compare the costs."""
+    from qanat.core.units import cost_decimals, show_cost
     from qanat.study import comparison
 
     names = options.names(",".join(methods or ()))
     with search_settings(given) as settings:
         result = comparison.compare(study, names, **settings)
     print(f"{'method':<22}{'cost':>17}{'extra':>9}{'seconds':>9}  verdict")
+    decimals = cost_decimals(result.table["cost"].max())
     for method, row in result.table.iterrows():
         verdict = "valid" if row.feasible else f"fails {row.violation}"
-        figures = f"{row.cost:>17,.2f}{row.extra_percent:>8.1f}%{row.seconds:>9.1f}"
+        figures = (
+            f"{show_cost(row.cost, decimals):>17}{row.extra_percent:>8.1f}%{row.seconds:>9.1f}"
+        )
         print(f"{method:<22}{figures}  {verdict}")
     finish(result, out)

@@ -174,6 +174,20 @@ def show(
     return f"{rounded:z.9g} {unit}".strip()
 
 
+def cost_decimals(cost: float) -> int:
+    """The decimals with which a cost is shown. From a million up, cents only hide its size."""
+    return 2 if abs(cost) < 1e6 else 0
+
+
+def show_cost(cost: float, decimals: int | None = None) -> str:
+    """Format a cost for people to read.
+
+    >>> show_cost(1234.5), show_cost(12_345_678.91)
+    ('1,234.50', '12,345,679')
+    """
+    return f"{cost:z,.{cost_decimals(cost) if decimals is None else decimals}f}"
+
+
 def clock(seconds: float) -> str:
     """A time as hours, minutes and seconds.
 

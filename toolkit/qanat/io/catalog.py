@@ -13,14 +13,18 @@ from numpy.typing import ArrayLike
 from qanat.core.arrays import Floats
 from qanat.core.errors import InputError
 from qanat.core.notices import notify
+from qanat.core.parsing import unit_factor, words
+from qanat.core.units import UNITS
 from qanat.io.tables import Column, Table, TableSource, read_table
-from qanat.io.tables.columns import Match
+from qanat.io.tables.columns import Match, match
 from qanat.io.tables.values import as_number, as_numeral
 
 __all__ = ["Catalog", "read_catalog"]
 
 #: No pipe is wider, in metres. A larger number is in millimetres or inches.
 MAX_DIAMETER = 12.0
+_INCH = UNITS["length"]["in"]
+_US_LENGTHS = (_INCH, UNITS["length"]["ft"])
 
 DIAMETER = Column(
     "diameter",
@@ -151,7 +155,8 @@ class Catalog:
     lining_roughness : array, optional
         The roughness of such a pipe once it is lined, in the terms of `roughness`.
     names : sequence of str, optional
-        The name of each product; by default, its diameter. A line break becomes a space.
+        The name of each product; by default, its diameter: in inches if that is given in inches
+        or feet, and otherwise in mm. A line break becomes a space.
     materials : str or sequence of str, optional
         The material of each product.
     file : Path, optional
@@ -201,7 +206,8 @@ class Catalog:
         if fault := _fault(fields):
             row, name, problem, hint = fault
             raise InputError(problem, place=f"catalogue, {name}[{row}]", hint=hint)
-        sizes = [f"{1000 * size:g} mm" if size else "not built" for size in fields["diameter"]]
+        stated = map(_is_in_inches, _spread("diameter", diameter, count))
+        sizes = list(map(_size_name, fields["diameter"], stated))
         labels = _spread("names", names, count)
         fields["names"] = tuple(_one_line(a or b) for a, b in zip(labels, sizes, strict=True))
         made_of = _spread("materials", materials, count)
@@ -244,6 +250,9 @@ def read_catalog(source: CatalogSource) -> Catalog:
         raise table.error(*fault)
     _warn_of_unrated(table)
     names, materials = ([row[name] for row in table] for name in ("name", "material"))
+    if _has_sizes_in_inches(table):
+        sizes = numbers["diameter"]
+        names = [name or _size_name(size, True) for name, size in zip(names, sizes, strict=True)]
     return Catalog(**numbers, names=names, materials=materials, file=table.file)
 
 
@@ -253,6 +262,27 @@ def check_roughness(roughness: float, headloss: str) -> None:
     if roughness < low or roughness > high:
         problem = f"roughness {roughness:g} does not suit the network's {headloss} formula"
         raise InputError(problem, hint=f"Give {meaning}")
+
+
+def _size_name(diameter: float, in_inches: bool) -> str:
+    if not diameter:
+        return "not built"
+    return f"{diameter / _INCH:g} in" if in_inches else f"{1000 * diameter:g} mm"
+
+
+def _is_in_inches(size: object) -> bool:
+    """Whether a diameter is text in inches or feet, such as "12 in"."""
+    number = as_numeral(size) if isinstance(size, str) else None
+    return bool(number and unit_factor(words(number.unit), DIAMETER.units) in _US_LENGTHS)
+
+
+def _has_sizes_in_inches(table: Table) -> bool:
+    """The header says so; or it names no unit, and every size is a whole quarter of an inch."""
+    header = match(table.headers["diameter"], _NUMBERS)
+    if header is not None and header.factor is not None:
+        return header.factor in _US_LENGTHS
+    quarters = np.array([4 * row["diameter"] / _INCH for row in table])
+    return np.allclose(quarters, quarters.round(), rtol=0, atol=1e-6)
 
 
 def _one_line(text: object) -> str:

@@ -16,6 +16,7 @@ from qanat.core.arrays import Floats
 from qanat.core.clock import COMPILING, Stopwatch, observing_compiler
 from qanat.core.errors import InputError, require_count
 from qanat.core.inputs import Seconds, convert
+from qanat.core.units import show_cost
 
 #: A search is still improving fast if the last quarter of its evaluations gained this share of
 #: its cost, or of its violation. A search near its end gains about a tenth of a percent.
@@ -51,7 +52,7 @@ class Progress:
     step: str = field(default="", kw_only=True)
 
     def __str__(self) -> str:
-        best = "none valid yet" if self.violation else f"best {self.cost:,.2f}"
+        best = "none valid yet" if self.violation else f"best {show_cost(self.cost)}"
         count = f"{self.evaluations:,} evaluation{'' if self.evaluations == 1 else 's'}, {best}"
         if not self.step:
             return count

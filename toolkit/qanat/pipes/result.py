@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import networkx as nx
 
-from qanat.core.units import show
+from qanat.core.units import show, show_cost
 from qanat.results import Design
 from qanat.surge import SurgeResult
 
@@ -83,9 +83,8 @@ class PipeDesign(Design):
             )
         if (premium := self.surge_premium) is not None:
             share = f" ({premium / self.steady_cost:.1%})" if self.steady_cost else ""
-            lines.append(
-                f"The surge adds {premium:,.2f}{share} to the steady {self.steady_cost:,.2f}"
-            )
+            steady = show_cost(self.steady_cost or 0.0)
+            lines.append(f"The surge adds {show_cost(premium)}{share} to the steady {steady}")
         if self.energy is not None:
             before = (
                 ""
