@@ -8,6 +8,7 @@ import pandas as pd
 
 from qanat import Catalog, Search, canal, epanet, pipes, sewer, surge, swmm, whatif
 from qanat.core.notices import recorded
+from qanat.report import to_html
 from qanat.study.comparison import Comparison
 
 MARKUP = '<img src=x onerror="document.title=1">'
@@ -69,6 +70,15 @@ def _pumped():
     return pipes.design(graph, catalog, limits, decisions=decisions, search=ONE)
 
 
+def _long():
+    """A design with more pipes and nodes than a table shows at a time."""
+    network = main(mapped=False)
+    for number in range(150):
+        network.add_node(number, elevation=number / 10, demand=1e-5)
+        network.add_edge(CLOSING, number, f"p{number}", length=1.0 + number)
+    return sized(network)
+
+
 def _sewer(network, **options):
     catalog = Catalog(diameter=[0.3, 0.5], cost=[40, 70], roughness=0.013)
     limits = sewer.Limits(min_cover=1.0)
@@ -112,12 +122,18 @@ _MAKERS = {
     "swmm": lambda: swmm.simulate(result("sewer").network),
 }
 KINDS = list(_MAKERS)
+_MAKERS["long"] = _long
 
 
 @cache
 def result(kind):
     with recorded(quiet=True):
         return _MAKERS[kind]()
+
+
+@cache
+def report(kind):
+    return to_html(result(kind), subject=MARKUP)
 
 
 class Page(HTMLParser):

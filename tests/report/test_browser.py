@@ -1,80 +1,55 @@
-"""The pages in headless Chromium."""
+"""The pages in headless Chromium: as they look, without script, and in print."""
 
-import json
-import os
 import re
-import shutil
-import subprocess
-from html import escape, unescape
 
 import pytest
 
-from qanat.report import to_html
-from tests.report.helpers import CLOSING, DOLLARS, KINDS, SCRIPTS, result
+from tests.report.helpers import CLOSING, DOLLARS, KINDS, SCRIPTS, report
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not on the PATH")
-
-#: Opens every report in a frame as wide as the text on A4, and notes what the browser made of it.
-HARNESS = """<!DOCTYPE html><meta charset="utf-8"><body>{frames}<pre></pre><script>
-onload = () => document.querySelector("pre").textContent = JSON.stringify(Object.fromEntries(
-  [...document.querySelectorAll("iframe")].map(frame => {{
-    const page = frame.contentDocument, all = query => [...page.querySelectorAll(query)];
-    const outside = text => {{
-      const a = text.getBoundingClientRect(), b = text.closest("figure").getBoundingClientRect();
-      return a.left < b.left - 8 || a.right > b.right + 8 || a.top < b.top - 8;
-    }};
-    return [frame.name, {{
-      foreign: all("img, script, td *, text *").length,
-      heights: all("figure > svg").map(svg => svg.getBBox().height),
-      labels: all("text").map(text => text.textContent),
-      cut: all("text").filter(outside).length,
-      overflowing: all("html, .scroll").filter(e => e.scrollWidth > e.clientWidth + 1).length,
-    }}];
-  }})));
-</script>"""
+OUTSIDE_ITS_FIGURE = """{
+  const a = e.getBoundingClientRect(), b = e.closest("figure").getBoundingClientRect();
+  return a.left < b.left - 8 || a.right > b.right + 8 || a.top < b.top - 8;
+}"""
 
 
-def chromium(folder, *arguments):
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--disable-sync",
-    ]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
-    command = [CHROMIUM, *flags, f"--user-data-dir={folder / 'profile'}", *arguments]
-    return subprocess.run(command, capture_output=True, check=True, timeout=180).stdout.decode()
+def page_count(tab):
+    return len(re.findall(rb"/Type /Page\b", tab.pdf()))
 
 
-@pytest.fixture(scope="module")
-def seen(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("pages")
-    frames = "".join(
-        f'<iframe name="{kind}" width="800" srcdoc="{escape(to_html(result(kind)))}"></iframe>'
-        for kind in KINDS
-    )
-    (folder / "all.html").write_text(HARNESS.format(frames=frames), "utf-8")
-    dom = chromium(folder, "--dump-dom", (folder / "all.html").as_uri())
-    return json.loads(unescape(re.findall(r"<pre>(\{.*?)</pre>", dom, re.S)[-1]))
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_page_shows_its_pictures_whole_and_no_name_becomes_an_element(tab, kind):
+    # As wide as the text on A4.
+    tab.open(report(kind), width=800)
+    assert tab.value("document.querySelectorAll('img, td :not(button, bdi), text *').length") == 0
+    assert min(tab.each("figure > svg", "e.getBBox().height")) > 20
+    assert not any(tab.each("text", OUTSIDE_ITS_FIGURE))
+    assert not any(tab.each("html, .scroll", "e.scrollWidth > e.clientWidth + 1"))
+    assert len(tab.each(".explorer canvas")) == (kind not in ("canal", "reaches"))
+    if kind in ("pipes", "sewer"):
+        assert {CLOSING, DOLLARS, SCRIPTS} <= set(tab.each("text"))
 
 
-def test_every_page_shows_its_pictures_whole_and_no_name_becomes_an_element(seen):
-    assert list(seen) == KINDS
-    for kind, page in seen.items():
-        assert (page["foreign"], page["cut"], page["overflowing"]) == (0, 0, 0), kind
-        assert min(page["heights"]) > 20, kind
-    assert {CLOSING, DOLLARS, SCRIPTS} <= set(seen["pipes"]["labels"]) & set(
-        seen["sewer"]["labels"]
-    )
+def test_a_page_fits_a_telephone(tab):
+    tab.open(report("pumped"), width=380, height=700)
+    assert tab.each("html", "e.scrollWidth <= e.clientWidth") == [True]
+    assert min(tab.box(".frame")[2:]) > 300
 
 
-def test_a_report_prints_on_a_few_pages(tmp_path):
-    page, printed = tmp_path / "report.html", tmp_path / "report.pdf"
-    page.write_text(to_html(result("absurd")), "utf-8")
-    chromium(tmp_path, f"--print-to-pdf={printed}", page.as_uri())
-    assert 2 <= len(re.findall(rb"/Type /Page\b", printed.read_bytes())) <= 5
+def test_a_report_prints_on_a_few_pages(tab):
+    assert 2 <= page_count(tab.open(report("absurd"))) <= 5
+
+
+def test_without_script_a_page_has_its_first_rows_and_no_dead_controls(tab):
+    tab.open(report("long"), script=False)
+    assert tab.each("button, input, select, canvas") == []
+    assert tab.each("figure > svg")
+    assert "The 100 most expensive of 153 rows; design.csv has them all." in tab.each("p")
+
+
+def test_the_script_adds_nothing_to_what_is_printed(tab):
+    printed = []
+    for script in (False, True):
+        tab.open(report("long"), script=script)
+        tab.send("Emulation.setEmulatedMedia", media="print")
+        printed.append(tab.value("document.body.innerText").split())
+    assert printed[0] == printed[1]

@@ -56,8 +56,8 @@ def test_dollar_signs_are_not_mathematics():
 
 def test_each_pipe_is_in_the_class_of_its_diameter_with_its_bends():
     classes = lines(drawn("diameters", result("pipes")))
-    assert classes["100"][:-1].tolist() == [[1000, 0], [1200, -200]]
-    assert classes["200"][:3].tolist() == [[0, 0], [500, 90], [1000, 0]]
+    assert classes["100 mm"][:-1].tolist() == [[1000, 0], [1200, -200]]
+    assert classes["200 mm"][:3].tolist() == [[0, 0], [500, 90], [1000, 0]]
 
 
 def test_the_grade_line_falls_by_hazen_williams_to_the_tightest_node():

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qanat.core.units import Quantity, UnitSystem, display_unit, show
+from qanat.core.units import Quantity, UnitSystem, display_unit, show, show_cost
 from qanat.optimize import Progress
 
 if TYPE_CHECKING:
@@ -175,6 +175,8 @@ def pressure_range(nodes: pd.DataFrame, system: UnitSystem) -> str:
 class Result:
     """The outcome of a study. `qanat.save` writes it to a folder.
 
+    In a notebook it shows its verdict, its main table and its map.
+
     Attributes
     ----------
     kind : str
@@ -241,6 +243,13 @@ class Result:
         """Other outputs by file name, such as `design.inp`. A long one may come in pieces."""
         return {}
 
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the verdict, the main table and the map."""
+        # The one import against the layers. A notebook asks the result itself for its page.
+        from qanat.report.notebook import notebook_html
+
+        return notebook_html(self)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.headline()}>"
 
@@ -285,14 +294,13 @@ class Design(Result):
         return self.cost - self.lower_bound <= 1e-8 * abs(self.cost)
 
     def headline(self) -> str:
+        cost = show_cost(self.cost)
         if self.method == "given":
             verdict = "The design is valid" if self.feasible else "The design is not valid"
-            return f"{verdict}, and costs {self.cost:,.2f}" if self.cost else verdict
+            return f"{verdict}, and costs {cost}" if self.cost else verdict
         if not self.feasible:
-            return f"No valid design found; the nearest costs {self.cost:,.2f}"
-        return f"Valid design costing {self.cost:,.2f}" + (
-            ", proven optimal" if self.optimal else ""
-        )
+            return f"No valid design found; the nearest costs {cost}"
+        return f"Valid design costing {cost}" + (", proven optimal" if self.optimal else "")
 
     def summary(self) -> dict[str, Any]:
         head = {

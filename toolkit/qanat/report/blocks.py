@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from qanat.report.measures import Measure, Units, figure, fixed, money
+from qanat.report.measures import Measure, Units, figure, fixed, money_column
 from qanat.report.style import shorten
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-#: A longer table is cut, and points to its file.
+    from qanat.report.explorer.description import MapDescription
+
+#: A table shows this many rows at a time, and prints no more.
 MAX_ROWS = 100
 #: The width of the text, in points.
 WIDTH = 500.0
@@ -36,7 +37,7 @@ class TableRow(NamedTuple):
     """The cells of a row, and its class in the style sheet."""
 
     cells: Sequence[str]
-    style: Literal["", "fails", "total"] = ""
+    style: Literal["", "fails", "baseline", "total"] = ""
 
 
 class TableHeader(NamedTuple):
@@ -55,6 +56,13 @@ class PageTable:
     headers: Sequence[TableHeader]
     rows: list[TableRow]
     footnote: str = ""
+    #: Whether the reader may sort and filter the rows.
+    is_sortable: bool = False
+    #: How many rows the page shows at first, and what it then says of the others.
+    max_rows: int | None = None
+    cut: str = ""
+    #: What the first column names, if that is on the map.
+    elements: Literal["", "links", "nodes"] = ""
 
 
 @dataclass(frozen=True)
@@ -82,6 +90,10 @@ class Contents:
     #: How the verdict was reached.
     basis: str = ""
     appendices: Sequence[PageTable] = ()
+    #: Describes the map that can be explored, if the result has a network.
+    describe_map: Callable[[], MapDescription] | None = None
+    #: The one of the tables or appendices that a notebook shows.
+    main_table: PageTable | None = None
 
 
 def tabulate(
@@ -93,17 +105,17 @@ def tabulate(
     file: str,
     failing: Sequence[Any] = (),
     order: str = "first",
-    total: int | None = None,
+    max_rows: int = MAX_ROWS,
+    elements: Literal["", "links", "nodes"] = "",
 ) -> PageTable:
-    """The first rows of `frame`, with its index as the column `id`. Blank columns are left out."""
-    total = len(frame) if total is None else total
-    head = frame.iloc[:MAX_ROWS].assign(id=list(frame.index[:MAX_ROWS]))
-    shown = [each for each in columns if each.key in head and head[each.key].notna().any()]
-    cells = [[_cell(value, each, units) for value in head[each.key]] for each in shown]
+    """The rows of `frame`, with its index as the column `id`. Blank columns are left out."""
+    frame = frame.assign(id=list(frame.index))
+    shown = [each for each in columns if each.key in frame and frame[each.key].notna().any()]
+    cells = [cell_texts(frame[each.key], each, units) for each in shown]
     broken = set(failing)
     rows = [
         TableRow(row, "fails" if name in broken else "")
-        for name, *row in zip(head.index, *cells, strict=True)
+        for name, *row in zip(frame.index, *cells, strict=True)
     ]
     headers = [
         TableHeader(each.title, units.name(each.measure), True)
@@ -111,20 +123,31 @@ def tabulate(
         else TableHeader(each.title)
         for each in shown
     ]
-    shown_rows = f"first {len(rows):,}" if order == "first" else f"{len(rows):,} {order}"
-    cut = f"The {shown_rows} of {total:,} rows; {file} has them all."
-    return PageTable(title, headers, rows, cut if total > len(rows) else "")
+    shown_rows = f"first {max_rows:,}" if order == "first" else f"{max_rows:,} {order}"
+    cut = f"The {shown_rows} of {len(rows):,} rows; {file} has them all."
+    return PageTable(
+        title, headers, rows, is_sortable=True, max_rows=max_rows, cut=cut, elements=elements
+    )
 
 
-def _cell(value: Any, column: TableColumn, units: Units) -> str:
+def name_text(name: Any) -> str:
+    """An id or a name as tables and the map show it."""
+    return "" if name is None or name != name else shorten(name, 160)
+
+
+def cell_texts(values: pd.Series, column: TableColumn, units: Units) -> list[str]:
+    """A column's values as they are printed."""
+    import pandas as pd
+
     if column.measure is None:
-        return "" if value is None or value != value else shorten(value, 160)
-    number = float(value) if isinstance(value, numbers.Real) else math.nan
+        return [name_text(value) for value in values.tolist()]
+    in_si = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=math.nan)
+    numbers = units.convert(in_si, column.measure).tolist()
     if column.measure == "money":
-        return money(number)
-    number = units.convert(number, column.measure)
+        return money_column(numbers)
     if column.decimals is None:
-        return figure(number)
+        return [figure(number) for number in numbers]
     # Cubic metres a second need more decimals than litres do.
     extra = round(math.log10(1000 / units.convert(1, "flow"))) if column.measure == "flow" else 0
-    return fixed(number, max(column.decimals + min(extra, 2), 0))
+    decimals = max(column.decimals + min(extra, 2), 0)
+    return [fixed(number, decimals) for number in numbers]

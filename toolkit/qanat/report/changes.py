@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from qanat.pipes import PipeDesign
 
 #: Diameters that differ by less than this share are one nominal size, such as 6 in and 150 mm.
-_SAME_SIZE = 0.02
+SAME_SIZE = 0.02
 
 
 class PipeChange(StrEnum):
@@ -36,6 +36,28 @@ def is_compared(result: PipeDesign) -> bool:
     return "existing_min_pressure_m" in result.nodes
 
 
+def kinds_of_change(pipes: pd.DataFrame) -> Any:
+    """The `PipeChange` of each row of a design's pipes, as an array of text."""
+    action, before, after = (pipes[k] for k in ("action", "existing_diameter_mm", "diameter_mm"))
+    is_new = action == "new"
+    # The first condition that holds decides.
+    conditions = {
+        PipeChange.DUPLICATED: action == "duplicate",
+        PipeChange.LINED: action == "line",
+        PipeChange.OMITTED: action == "omit",
+        PipeChange.ADDED: is_new & (before == 0),
+        PipeChange.LARGER: is_new & (after > (1 + SAME_SIZE) * before),
+        PipeChange.SMALLER: is_new & (after < (1 - SAME_SIZE) * before),
+        PipeChange.SAME_SIZE: is_new,
+    }
+    return np.select(list(conditions.values()), list(map(str, conditions)), str(PipeChange.KEPT))
+
+
+def sewer_changes(pipes: pd.DataFrame) -> Any:
+    """The same for the pipes of a sewer's upgrade."""
+    return kinds_of_change(pipes.assign(action=np.where(pipes["product"] == "kept", "keep", "new")))
+
+
 def pipe_changes(result: PipeDesign) -> pd.DataFrame | None:
     """The design's pipes with their `change`, a duplicate under the id of the pipe beside it.
 
@@ -45,19 +67,7 @@ def pipe_changes(result: PipeDesign) -> pd.DataFrame | None:
     if not is_compared(result) or result.method == "given":
         return None
     pipes = result.pipes
-    action, before, after = (pipes[k] for k in ("action", "existing_diameter_mm", "diameter_mm"))
-    is_new = action == "new"
-    # The first condition that holds decides.
-    conditions = {
-        PipeChange.DUPLICATED: action == "duplicate",
-        PipeChange.LINED: action == "line",
-        PipeChange.OMITTED: action == "omit",
-        PipeChange.ADDED: is_new & (before == 0),
-        PipeChange.LARGER: is_new & (after > (1 + _SAME_SIZE) * before),
-        PipeChange.SMALLER: is_new & (after < (1 - _SAME_SIZE) * before),
-        PipeChange.SAME_SIZE: is_new,
-    }
-    change = np.select(list(conditions.values()), list(map(str, conditions)), str(PipeChange.KEPT))
+    action, before, change = pipes["action"], pipes["existing_diameter_mm"], kinds_of_change(pipes)
     # A duplicate's id is that of the pipe beside it, with "_dup" and perhaps a number.
     names = {str(name): name for name in pipes.index}
     beside = [

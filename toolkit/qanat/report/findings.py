@@ -31,6 +31,23 @@ OUTCOMES: dict[str, tuple[str, Measure]] = {
     "flooded_nodes": ("Flooded nodes", "count"),
     "peak_outflow_m3s": ("Peak outflow", "flow"),
 }
+#: How much worse a scenario is than the baseline.
+WORSENINGS: dict[str, tuple[str, Measure]] = {
+    "added_unserved_m3s": ("Added unserved demand", "flow"),
+    "pressure_fall_m": ("Fall in lowest pressure", "pressure"),
+    "added_flood_m3": ("Added flood volume", "volume"),
+    "added_outflow_m3s": ("Added peak outflow", "flow"),
+}
+#: For each of those: its outcome, the sign of a change for the worse, and the change in SI below
+#: which it is the solver's noise.
+_WORSENED = {
+    "added_unserved_m3s": ("unserved_demand_m3s", 1, 1e-6),
+    "pressure_fall_m": ("min_pressure_m", -1, 0.005),
+    "added_flood_m3": ("flood_volume_m3", 1, 1e-3),
+    "added_outflow_m3s": ("peak_outflow_m3s", 1, 1e-6),
+}
+#: The outcomes of which less is worse.
+RESERVES = ("fire_flow_m3s", "min_pressure_m")
 _CANAL_ITEMS = {
     "earthwork": ("Earthwork", "m3"),
     "earthwork_depth": ("Earthwork, extra for depth", "m3 m"),
@@ -47,11 +64,15 @@ class WeakSpots(NamedTuple):
     nodes: pd.DataFrame
 
 
+def reported_scenarios(result: WhatIf) -> pd.DataFrame:
+    """The scenarios that maps and the page cover, worst first."""
+    network = result.network
+    return result.worst(max(_MAX_SCENARIOS, 4 * (len(network) + len(network.edges))))
+
+
 def weak_spots(result: WhatIf) -> WeakSpots:
     """A scenario belongs to the link that it closes, and to its hydrant or its worst node."""
-    network = result.network
-    rows = result.worst(max(_MAX_SCENARIOS, 4 * (len(network) + len(network.edges))))
-    rows = rows.reset_index()
+    network, rows = result.network, reported_scenarios(result).reset_index()
 
     def by(columns: Iterable[str], names: Iterable[Hashable]) -> pd.DataFrame:
         column = next((each for each in columns if each in rows), None)
@@ -67,6 +88,33 @@ def weak_spots(result: WhatIf) -> WeakSpots:
     )
 
 
+def criticality(result: WhatIf) -> WeakSpots:
+    """The weak spots, with a column for each of the `WORSENINGS` that the study measures."""
+
+    def with_worsenings(rows: pd.DataFrame) -> pd.DataFrame:
+        for key, (outcome, sign, noise) in _WORSENED.items():
+            if outcome in rows and (baseline := result.baseline.get(outcome)) is not None:
+                change = sign * (rows[outcome].astype(float) - baseline)
+                rows = rows.assign(**{key: change.mask(change.abs() < noise, 0.0)})
+        return rows
+
+    return WeakSpots(*map(with_worsenings, weak_spots(result)))
+
+
+def mapped_outcome(rows: pd.DataFrame, *, at_links: bool) -> str:
+    """The column of `criticality` that colours a map.
+
+    A fault of the baseline is in every scenario's total, so an element is judged by what it adds.
+    """
+    if "fire_flow_m3s" in rows and rows["fire_flow_m3s"].notna().any():
+        return "fire_flow_m3s"
+    if not at_links and "node" not in rows and "min_pressure_m" in rows:
+        return "min_pressure_m"
+    solved, present = rows[rows["status"] == "ok"], [key for key in WORSENINGS if key in rows]
+    harmful = [key for key in present if (solved[key] > 0).any()]
+    return (harmful or present or [ranked_by(rows)])[0]
+
+
 def ranked_by(rows: pd.DataFrame) -> str:
     """The first outcome in the order of ranking that tells these scenarios apart."""
     order = ("fire_flow_m3s", "unserved_demand_m3s", "min_pressure_m", "flood_volume_m3")
@@ -75,10 +123,19 @@ def ranked_by(rows: pd.DataFrame) -> str:
     return next((name for name in present if (solved[name].abs() > 0).any()), present[0])
 
 
+def freeboard(nodes: pd.DataFrame) -> pd.Series:
+    """How far the peak level stays below each rim, in m. An outfall has none."""
+    return (nodes["rim_m"] - nodes["peak_head_m"]).round(6).where(nodes["type"] != "outfall")
+
+
+def is_at_link(check: Check) -> bool:
+    """Whether a check's element is a link. A node may have the same id."""
+    return check.element_type in ("pipe", "link", "conduit", "pump", "valve")
+
+
 def elements(checks: Iterable[Check], *, nodes: bool) -> list[Hashable]:
     """The nodes, or else the links, that the checks name."""
-    kinds = ("pipe", "link", "conduit", "pump", "valve")
-    named = (c for c in checks if c.element is not None and (c.element_type in kinds) != nodes)
+    named = (c for c in checks if c.element is not None and is_at_link(c) != nodes)
     return list(dict.fromkeys(check.element for check in named))
 
 

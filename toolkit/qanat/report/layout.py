@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import networkx as nx
 import numpy as np
@@ -30,6 +32,16 @@ class Layout:
     links: Mapping[Hashable, list[Point]]
     #: Whether a unit across equals a unit up, which does not matter in the diagram of a tree.
     keeps_shape: bool = True
+
+
+_layouts: WeakKeyDictionary[Any, Layout] = WeakKeyDictionary()
+
+
+def layout_of(result: Any) -> Layout:
+    """The layout of a result's network, which all its maps share."""
+    if result not in _layouts:
+        _layouts[result] = lay_out(result.network)
+    return _layouts[result]
 
 
 def coordinates(network: nx.MultiDiGraph) -> dict[Hashable, Point]:

@@ -6,13 +6,12 @@ import math
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from qanat.core.arrays import Floats
 from qanat.report import style
-from qanat.report.layout import Layout, lay_out
+from qanat.report.layout import layout_of
 from qanat.report.measures import Measure, Units, figure
 from qanat.report.style import INK
 
@@ -28,16 +27,12 @@ _LETTER = 4.0
 _SYMBOLS = {"reservoir": "s", "tank": "D", "storage": "D", "outfall": "v"}
 _GAP = (math.nan, math.nan)
 
-_layouts: WeakKeyDictionary[Any, Layout] = WeakKeyDictionary()
-
 
 class MapCanvas:
     """A network on axes. Each class of links or nodes is one artist, however many it has."""
 
     def __init__(self, axes: Axes, result: Any) -> None:
-        if result not in _layouts:
-            _layouts[result] = lay_out(result.network)
-        self.axes, self.network, self.layout = axes, result.network, _layouts[result]
+        self.axes, self.network, self.layout = axes, result.network, layout_of(result)
         self.units = Units.of(result)
         self._taken: list[Floats] = []
         self.is_small = len(self.network) <= MAX_LABELLED

@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from qanat.report import style
 from qanat.report.changes import PipeChange, pipe_changes
-from qanat.report.findings import OUTCOMES, WeakSpots, elements, ranked_by, weak_spots
+from qanat.report.classes import (
+    CHANGE_LOOKS,
+    range_classes,
+    size_class_name,
+    size_classes,
+    size_looks,
+    size_names,
+)
+from qanat.report.findings import (
+    OUTCOMES,
+    RESERVES,
+    WORSENINGS,
+    WeakSpots,
+    criticality,
+    elements,
+    freeboard,
+    mapped_outcome,
+)
 from qanat.report.map_canvas import MAX_LABELLED, MapCanvas
-from qanat.report.measures import Measure, figure
+from qanat.report.measures import Measure
 from qanat.report.style import COOL, GREY, INK, RED, WARM
 
 if TYPE_CHECKING:
@@ -26,20 +39,6 @@ if TYPE_CHECKING:
     from qanat.surge import SurgeResult
     from qanat.whatif import WhatIf
 
-#: More diameters than this share their colours, which could not otherwise be told apart.
-_MAX_SIZES = 12
-#: Each change has a colour and a width of its own. A duplicate lies under the pipe beside it.
-_CHANGE_LOOKS: dict[PipeChange, tuple[str, float, dict[str, Any]]] = {
-    PipeChange.LARGER: (style.NAVY, 3.8, {}),
-    PipeChange.SAME_SIZE: (style.SKY, 1.5, {}),
-    PipeChange.SMALLER: (style.PINK, 2.6, {}),
-    PipeChange.DUPLICATED: (style.AMBER, 6.5, {"zorder": 1.5}),
-    PipeChange.LINED: (style.GREEN, 3.0, {"linestyle": (0, (2, 1))}),
-    PipeChange.ADDED: (style.EARTH, 3.0, {}),
-    PipeChange.OMITTED: (INK, 1.2, {"linestyle": ":"}),
-    PipeChange.KEPT: (GREY, 1.2, {"zorder": 1.8}),
-}
-
 
 def draw_diameters(axes: Axes, result: PipeDesign | SewerDesign) -> None:
     """Map a design's new pipes by diameter, over the pipes that are kept or lined.
@@ -49,8 +48,8 @@ def draw_diameters(axes: Axes, result: PipeDesign | SewerDesign) -> None:
     axes : matplotlib.axes.Axes
         The axes to draw on.
     result : PipeDesign or SewerDesign
-        The design. Diameters are in mm, or in inches for a model in US units. If the design was
-        only verified, every pipe is shown by its diameter.
+        The design. Each size has the name of its product in the catalogue. If the design was only
+        verified, every pipe is shown, and one without a product by its diameter.
     """
     canvas, pipes = MapCanvas(axes, result), result.pipes
     lined = pipes.index[:0]
@@ -62,26 +61,24 @@ def draw_diameters(axes: Axes, result: PipeDesign | SewerDesign) -> None:
     else:
         new = pipes[pipes["product"] != "kept"]
     unbuilt = set(pipes.index[pipes["diameter_mm"] == 0])
-    sizes = canvas.units.convert(new["diameter_mm"], "diameter_mm")
-    classes = list(_size_classes(sizes))
+    sizes, names = new["diameter_mm"], size_names(new, canvas.units)
     changed = {*unbuilt, *lined, *sizes.index}
     others = [link for link in canvas.layout.links if link not in changed]
     canvas.links(others, GREY, 1.2, "Existing" if len(changed) < len(pipes) else None)
     canvas.links(lined, INK, 1.6, "Lined", linestyle="--")
     canvas.links(unbuilt, GREY, 0.8, "Not built", linestyle=":")
-    widths = np.linspace(1.3, 4.2, len(classes)) if classes[1:] else [2.2] * len(classes)
-    colours = style.shades(COOL, len(classes))
-    for (name, links), colour, width in zip(classes, colours, widths, strict=True):
-        canvas.links(links, colour, width, name)
+    classes = size_classes(sizes)
+    for links, (colour, width) in zip(classes, size_looks(len(classes)), strict=True):
+        canvas.links(links, colour, width, size_class_name(sizes.loc[links], names.loc[links]))
     failing = elements(result.violations, nodes=False)
     canvas.links(failing, RED, 8 / canvas.scale**0.5, "Breaks a limit", alpha=0.4, zorder=1)
     if canvas.is_small:
         canvas.nodes(canvas.layout.nodes, INK, 3)
-        for link, size in sizes.items():
-            canvas.label_link(link, figure(size))
+        for link, name in names.items():
+            canvas.label_link(link, style.shorten(name, 16))
     if "pump" in pipes:
         canvas.nodes(pipes["from"][pipes["pump"] > 0], style.ORANGE, 8, "Pump station", marker="^")
-    canvas.finish("Diameter", "diameter_mm")
+    canvas.finish("Pipe size", "number")
 
 
 def draw_changes(axes: Axes, result: PipeDesign) -> None:
@@ -92,7 +89,7 @@ def draw_changes(axes: Axes, result: PipeDesign) -> None:
     duplicates = set(result.pipes.index[result.pipes["action"] == "duplicate"])
     drawn = duplicates | set(changes.index[changes["change"] != PipeChange.DUPLICATED])
     canvas.links([link for link in canvas.layout.links if link not in drawn], GREY, 1.2)
-    for change, (colour, width, look) in _CHANGE_LOOKS.items():
+    for change, (colour, width, look) in CHANGE_LOOKS.items():
         canvas.links(changes.index[changes["change"] == change], colour, width, change, **look)
     if canvas.is_small:
         canvas.nodes(canvas.layout.nodes, INK, 3)
@@ -129,9 +126,8 @@ def draw_freeboard(axes: Axes, result: SewerDesign | swmm.Simulation) -> None:
         floods.
     """
     nodes = result.nodes[result.nodes["type"] != "outfall"]
-    freeboard = (nodes["rim_m"] - nodes["peak_head_m"]).round(6)
     flooded = nodes.index[nodes["flood_volume_m3"] > 0]
-    _draw_nodes(axes, result, freeboard, "Minimum freeboard", "length", flooded)
+    _draw_nodes(axes, result, freeboard(nodes), "Minimum freeboard", "length", flooded)
 
 
 def draw_criticality(axes: Axes, result: WhatIf) -> None:
@@ -142,18 +138,19 @@ def draw_criticality(axes: Axes, result: WhatIf) -> None:
     axes : matplotlib.axes.Axes
         The axes to draw on.
     result : WhatIf
-        The study. Without closures, the map shows the fire flow at each hydrant, or each scenario's
+        The study. A link is coloured by what its closure adds to the baseline's unserved demand or
+        flooding. Without closures, the map shows the fire flow at each hydrant, or each scenario's
         worst node.
     """
-    spots = weak_spots(result)
+    spots = criticality(result)
     rows, column, title = _criticality(spots)
-    measure = OUTCOMES[column][1]
+    measure = (OUTCOMES | WORSENINGS)[column][1]
     solved = rows["status"] == "ok"
     canvas = MapCanvas(axes, result)
     values = canvas.units.convert(rows[column][solved].dropna().astype(float), measure)
-    less_is_worse = column in ("fire_flow_m3s", "min_pressure_m")
+    less_is_worse = column in RESERVES
     harmless = values.index[:0] if less_is_worse else values.index[values <= 0]
-    classes = list(_range_classes(values.drop(harmless)))[:: -1 if less_is_worse else 1]
+    classes = list(range_classes(values.drop(harmless)))[:: -1 if less_is_worse else 1]
     paint = zip(classes, style.shades(WARM, len(classes)), strict=True)
     canvas.links(canvas.layout.links, GREY, 0.8)
     if len(spots.links):
@@ -164,6 +161,7 @@ def draw_criticality(axes: Axes, result: WhatIf) -> None:
         for link in values.drop(harmless).index[: MAX_LABELLED if canvas.is_small else 3]:
             canvas.label_link(link, style.shorten(link, 14))
     else:
+        canvas.nodes(harmless, style.BLUE, 5, "None")
         for (name, nodes), colour in paint:
             canvas.nodes(nodes, colour, 9, name)
         canvas.nodes(rows.index[~solved], INK, 7, "No valid result", marker="X")
@@ -173,15 +171,17 @@ def draw_criticality(axes: Axes, result: WhatIf) -> None:
 
 def _criticality(spots: WeakSpots) -> tuple[pd.DataFrame, str, str]:
     """The rows to map, the column that colours them, and its title."""
-    if len(spots.links):
-        column = ranked_by(spots.links)
-        return spots.links, column, f"{OUTCOMES[column][0]} with the link closed"
-    if "node" in spots.nodes:
-        column = ranked_by(spots.nodes)
-        return spots.nodes, column, OUTCOMES[column][0]
-    if "min_pressure_m" in spots.nodes:
-        return spots.nodes, "min_pressure_m", "Pressure, where it is a scenario's lowest"
-    return spots.nodes, "flood_volume_m3", "A scenario's whole flood, at its worst node"
+    at_links = not spots.links.empty
+    rows = spots.links if at_links else spots.nodes
+    column = mapped_outcome(rows, at_links=at_links)
+    title = (OUTCOMES | WORSENINGS)[column][0]
+    if at_links:
+        return rows, column, f"{title} with the link closed"
+    if "node" in rows:
+        return rows, column, title
+    if column == "min_pressure_m":
+        return rows, column, "Pressure, where it is a scenario's lowest"
+    return rows, column, f"{title} of a scenario, at its worst node"
 
 
 def _draw_nodes(
@@ -196,7 +196,7 @@ def _draw_nodes(
     values = canvas.units.convert(values.dropna(), measure).sort_values()
     canvas.links(canvas.layout.links, GREY, 1.0)
     canvas.nodes(values.index[values < 0], RED, 9, "Below 0", zorder=5)
-    classes = list(_range_classes(values[values >= 0]))
+    classes = list(range_classes(values[values >= 0]))
     colours = style.shades(COOL, len(classes))
     for rank, ((name, nodes), colour) in enumerate(zip(classes, colours, strict=True)):
         canvas.nodes(nodes, colour, 9, name, zorder=4 - rank / len(classes))
@@ -204,34 +204,3 @@ def _draw_nodes(
     canvas.rings(elements(result.violations, nodes=True), "Breaks a limit", RED, 13)
     canvas.label_nodes(values)
     canvas.finish(title, measure)
-
-
-def _size_classes(sizes: pd.Series) -> Iterator[tuple[str, Sequence[Hashable]]]:
-    """A class for each size, or for each few sizes if there are many."""
-    distinct = np.unique(sizes)
-    for group in np.array_split(distinct, min(len(distinct), _MAX_SIZES)) if len(sizes) else ():
-        name = " to ".join(dict.fromkeys(figure(size) for size in group[[0, -1]]))
-        yield name, sizes.index[sizes.between(group[0], group[-1])]
-
-
-def _range_classes(values: pd.Series) -> Iterator[tuple[str, Sequence[Hashable]]]:
-    """Classes between round numbers. A few outliers share the first or the last."""
-    from matplotlib.ticker import MaxNLocator
-
-    if values.empty:
-        return
-    low, high = np.quantile(values, [0.02, 0.98], method="nearest")
-    edges = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high) if low < high else []
-    if low > 0 and high > 10 * values.median():
-        # A few large values would leave all the others in one class.
-        top = math.floor(2 * math.log10(high))
-        edges = [(1, 3)[step % 2] * 10.0 ** (step // 2) for step in range(top - 4, top + 1)]
-    inner = [round(edge, 12) for edge in edges if values.min() < edge < values.max()]
-    if not inner:
-        yield " to ".join(dict.fromkeys(map(figure, (values.min(), values.max())))), values.index
-        return
-    names = [f"{figure(a, 6)} to {figure(b, 6)}" for a, b in pairwise(inner)]
-    names = [f"Under {figure(inner[0], 6)}", *names, f"{figure(inner[-1], 6)} and over"]
-    places = np.searchsorted(inner, values, side="right")
-    for place in np.unique(places):
-        yield names[place], values.index[places == place]

@@ -1,10 +1,19 @@
 """Numbers as a reader expects them: in the model's own units, and to sensible digits."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from qanat.core.units import UNITS, Quantity, UnitSystem, display_unit, factor
+from qanat.core.units import (
+    UNITS,
+    Quantity,
+    UnitSystem,
+    cost_decimals,
+    display_unit,
+    factor,
+    show_cost,
+)
 from qanat.results import Result
 
 #: Diameters have a unit of their own, in which tables hold them too.
@@ -93,9 +102,19 @@ def fixed(value: float, decimals: int) -> str:
     return _signed(f"{value:z,.{decimals}f}" if abs(value) < _MAX_IN_FULL else f"{value:.3g}")
 
 
-def money(value: float) -> str:
-    """A cost in full, however large the currency makes it."""
-    return _signed(f"{value:z,.2f}") if math.isfinite(value) else "\N{EN DASH}"
+def money(value: float, decimals: int | None = None) -> str:
+    """A cost in full, however large the currency makes it. By default a large one has no cents."""
+    return _signed(show_cost(value, decimals)) if math.isfinite(value) else "\N{EN DASH}"
+
+
+def money_column(values: Sequence[float]) -> list[str]:
+    """Costs whose digits line up, as all have the decimals of the largest.
+
+    >>> money_column([12_345_678.9, 20.25])
+    ['12,345,679', '20']
+    """
+    decimals = cost_decimals(max((abs(v) for v in values if math.isfinite(v)), default=0))
+    return [money(value, decimals) for value in values]
 
 
 def _signed(text: str) -> str:

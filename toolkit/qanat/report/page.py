@@ -2,16 +2,18 @@
 
 import datetime
 from collections.abc import Iterator, Sequence
-from functools import cache
-from importlib import metadata, resources
+from importlib import metadata
 from typing import Any, NamedTuple
 
 from qanat.core.notices import notify
 from qanat.report import schedules
-from qanat.report.blocks import WIDTH, Picture
-from qanat.report.contents.common import is_unpriced
+from qanat.report.blocks import WIDTH, Contents, Picture
+from qanat.report.contents.common import SCHEMATIC, is_unpriced
 from qanat.report.contents.kinds import contents
+from qanat.report.explorer.map_data import map_data
+from qanat.report.layout import is_mapped
 from qanat.report.measures import Units, figure, money
+from qanat.report.templates import render
 from qanat.results import Design, Result
 
 
@@ -42,10 +44,12 @@ def to_html(result: Result, *, subject: str = "") -> str:
     # The verdict of a comparison is that of its best design.
     design: Result = getattr(result, "best", result)
     page = contents(result)
-    style, verdict = _verdict(design)
+    style, verdict = verdict_of(design)
     # A cause is also given as a notice while the search runs.
     explained = tuple(cause.message for cause in design.causes)
-    return _template().render(
+    return render(
+        "page.html",
+        map=explorable_map(page),
         page=page,
         subject=subject,
         style=style,
@@ -54,7 +58,7 @@ def to_html(result: Result, *, subject: str = "") -> str:
         causes=design.causes,
         headline=result.headline(),
         limits=schedules.limits(result, Units.of(design)),
-        figures=list(_figures(page.pictures)),
+        figures=list(drawn(page.pictures)),
         method=dict(_method(design)) | page.method | {"Run time": f"{figure(result.seconds, 2)} s"},
         notes=[note for note in result.notes if not note.startswith(explained)],
         inputs=list(dict.fromkeys(path.name for path in result.inputs)),
@@ -63,7 +67,7 @@ def to_html(result: Result, *, subject: str = "") -> str:
     )
 
 
-def _verdict(result: Result) -> tuple[str, str]:
+def verdict_of(result: Result) -> tuple[str, str]:
     """The verdict's class in the style sheet, and its words."""
     is_design = isinstance(result, Design)
     if not result.feasible:
@@ -74,6 +78,21 @@ def _verdict(result: Result) -> tuple[str, str]:
         return "unfinished", "The study is unfinished"
     has_limits = result.kind == "surge" and result.margins
     return ("valid", "Every limit holds") if has_limits else ("", "Findings")
+
+
+def explorable_map(page: Contents) -> dict[str, Any] | None:
+    """The `data` and the `note` of a page's map; None if it has no map."""
+    if page.describe_map is None:
+        return None
+    try:
+        description = page.describe_map()
+        data = map_data(description)
+    except Exception as error:
+        # The numbers matter more than the map.
+        notify(f"the map is missing from the report ({type(error).__name__}: {error})")
+        return None
+    schematic = "" if is_mapped(description.result.network) else SCHEMATIC
+    return {"data": data, "note": f"{description.note} {schematic}".strip()}
 
 
 def _method(result: Result) -> Iterator[tuple[str, str]]:
@@ -88,7 +107,7 @@ def _method(result: Result) -> Iterator[tuple[str, str]]:
             yield "Proven lower bound", money(result.lower_bound)
 
 
-def _figures(pictures: Sequence[Picture]) -> Iterator[_Figure]:
+def drawn(pictures: Sequence[Picture]) -> Iterator[_Figure]:
     for each in pictures:
         try:
             from qanat.report.svg import picture
@@ -100,12 +119,3 @@ def _figures(pictures: Sequence[Picture]) -> Iterator[_Figure]:
             notify(problem)
             svg = ""
         yield _Figure(each.caption, svg, each.width < WIDTH / 2)
-
-
-@cache
-def _template() -> Any:
-    import jinja2
-
-    source = resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    settings: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True}
-    return jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined, **settings)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qanat.report.blocks import PageTable, TableColumn, TableHeader, TableRow
 from qanat.report.findings import distinct
-from qanat.report.measures import Measure, Units, figure, fixed, money
+from qanat.report.measures import Measure, Units, figure, fixed, money, money_column
 from qanat.report.style import shorten
 from qanat.results import Check, Result, tightest
 
@@ -43,6 +44,16 @@ PIPES = (
     TableColumn("velocity_ms", "Velocity", "velocity", 2),
     TableColumn("headloss_m", "Head loss", "length", 2),
     TableColumn("cost", "Cost", "money"),
+)
+LINKS = (
+    TableColumn("id", "Link"),
+    *_ENDS,
+    TableColumn("type", "Type"),
+    _DIAMETER,
+    _LENGTH,
+    TableColumn("min_flow_m3s", "Lowest flow", "flow", 2),
+    TableColumn("max_flow_m3s", "Highest flow", "flow", 2),
+    TableColumn("max_velocity_ms", "Highest velocity", "velocity", 2),
 )
 CHANGES = (
     TableColumn("id", "Pipe"),
@@ -147,10 +158,9 @@ def limits(result: Result, units: Units) -> list[PageTable]:
     tight = "Each limit is shown at the place and under the loading where it is tightest."
     tables = [_checks("Limits", list(worst.values()), held, units, tight)]
     if len(broken) > len(worst):
-        shown = broken[:_MAX_VIOLATIONS]
-        cut = f"The first {len(shown)} of {len(broken):,}; result.json has them all."
-        footnote = cut if len(broken) > len(shown) else ""
-        tables.append(_checks("Where limits are broken", shown, [], units, footnote))
+        cut = f"The first {_MAX_VIOLATIONS} of {len(broken):,}; result.json has them all."
+        places = _checks("Where limits are broken", broken, [], units)
+        tables.append(replace(places, is_sortable=True, max_rows=_MAX_VIOLATIONS, cut=cut))
     return tables
 
 
@@ -180,18 +190,26 @@ def _check(check: Check, units: Units) -> list[str]:
     return [limit_name(check.limit), place, value, f"{'≤' if check.upper else '≥'} {bound}", margin]
 
 
+def failure_text(check: Check, units: Units) -> str:
+    """A broken limit in one line, for a reader who knows the element."""
+    name, place, value, allowed, _ = _check(replace(check, element=None), units)
+    return f"{name}: " + "; ".join(filter(None, (value and f"{value}, needs {allowed}", place)))
+
+
 def bill(items: pd.DataFrame, units: Units, title: str = "Bill of quantities") -> PageTable:
     """Items with a `quantity`, `unit` and `cost`, and their total."""
     rows = []
-    for name, amount, unit, cost in items[["quantity", "unit", "cost"]].itertuples():
+    *amounts, total = money_column([*items["cost"], items["cost"].sum()])
+    priced = items[["quantity", "unit", "cost"]].assign(text=amounts)
+    for name, amount, unit, cost, text in priced.itertuples():
         if measure := _MEASURES.get(unit):
             amount, unit = units.convert(amount, measure), units.name(measure)
         quantity = fixed(amount, 2) if unit != "each" and amount >= 1 else figure(amount)
         rate = cost / amount if amount else math.nan
         price = fixed(rate, 4) if rate < 100 and abs(rate - round(rate, 2)) > 5e-5 else money(rate)
-        rows.append(TableRow([name, quantity, unit.replace("m3 m", "m³·m"), price, money(cost)]))
-    rows.append(TableRow(["Total", "", "", "", money(items["cost"].sum())], "total"))
+        rows.append(TableRow([name, quantity, unit.replace("m3 m", "m³·m"), price, text]))
+    rows.append(TableRow(["Total", "", "", "", total], "total"))
     titles = ("Item", "Quantity", "Unit", "Rate", "Amount")
     headers = [TableHeader(each, is_number=each not in ("Item", "Unit")) for each in titles]
     footnote = "" if "unit_price" in items else "Where a price varies, the rate is its mean."
-    return PageTable(title, headers, rows, footnote)
+    return PageTable(title, headers, rows, footnote, is_sortable=True)

@@ -44,7 +44,9 @@ def shorten(name: object, max_length: int = 24) -> str:
     >>> shorten("pump station north", max_length=9)
     'pump…orth'
     """
-    text = "".join(each if each.isprintable() or each == "\u200c" else " " for each in str(name))
+    text = str(name)
+    if not text.isprintable():
+        text = "".join(each if each.isprintable() or each == "\u200c" else " " for each in text)
     half = (max_length - 1) // 2
     return text if len(text) <= max_length else f"{text[:half]}…{text[-half:]}"
 

@@ -10,7 +10,7 @@ from qanat.report.blocks import WIDTH, PageTable, Picture, TableHeader, TableRow
 from qanat.report.changes import PipeChange, is_compared, pipe_changes
 from qanat.report.contents.common import link_table, network_map, picture
 from qanat.report.findings import elements
-from qanat.report.measures import Units, fixed, money
+from qanat.report.measures import Units, fixed, money_column
 from qanat.report.operation_charts import MAX_TANKS
 from qanat.report.style import shorten
 
@@ -58,7 +58,13 @@ def appendices(result: PipeDesign, units: Units) -> Iterator[PageTable]:
             tanks = tanks.assign(existing_lowest=existing.min(), existing_last=existing.iloc[-1])
         failing = elements(result.violations, nodes=True)
         yield tabulate(
-            "Tank levels", tanks, schedules.TANKS, units, file="tank_levels.csv", failing=failing
+            "Tank levels",
+            tanks,
+            schedules.TANKS,
+            units,
+            file="tank_levels.csv",
+            failing=failing,
+            elements="nodes",
         )
 
 
@@ -73,7 +79,7 @@ def _main_figures(result: PipeDesign, units: Units) -> PageTable:
         # An upgrade pays only for its works, which is not a saving on the pipes that stay.
         is_upgrade = result.pipes["action"].isin(["keep", "line"]).any()
         change = "" if is_upgrade else _percent_change(result.existing_cost, result.cost)
-        rows.append(["Cost", money(result.existing_cost), money(result.cost), change])
+        rows.append(["Cost", *money_column([result.existing_cost, result.cost]), change])
         footnote += (
             " Its cost is that of buying the pipes under design at their present diameters, at "
             "the catalogue's prices."
@@ -109,11 +115,13 @@ def _with_sign(value: float, decimals: int) -> str:
 
 
 def _change_totals(changes: pd.DataFrame, units: Units) -> PageTable:
+    kinds = {change: changes[changes["change"] == change] for change in PipeChange}
+    costs = money_column([pipes["cost"].sum() for pipes in kinds.values()])
     rows = []
-    for change in PipeChange:
-        if len(pipes := changes[changes["change"] == change]):
+    for (change, pipes), cost in zip(kinds.items(), costs, strict=True):
+        if len(pipes):
             length = fixed(units.convert(pipes["length_m"].sum(), "length"), 0)
-            rows.append(TableRow([change, f"{len(pipes):,}", length, money(pipes["cost"].sum())]))
+            rows.append(TableRow([change, f"{len(pipes):,}", length, cost]))
     headers = [
         TableHeader("Change"),
         TableHeader("Pipes", is_number=True),

@@ -59,10 +59,12 @@ def _section(result: CanalDesign, units: Units) -> Contents:
     }
     for name, gain in result.binding.items():
         method[f"Gain without {schedules.limit_name(name).lower()}"] = f"{figure(gain)} per metre"
+    bill = schedules.bill(canal_bill(result), units, "Bill of quantities for one metre")
     return Contents(
         title="Canal section",
         figures=figures,
-        tables=[schedules.bill(canal_bill(result), units, "Bill of quantities for one metre")],
+        tables=[bill],
+        main_table=bill,
         pictures=[picture("The section, to scale.", canal_charts.draw_section, result, 230)],
         method=method,
     )
@@ -82,6 +84,7 @@ def _reaches(result: CanalSchedule, units: Units) -> Contents:
         title="Canal sections",
         figures=figures,
         tables=[schedules.bill(canal_bill(result), units), reaches],
+        main_table=reaches,
         pictures=[
             picture(
                 f"Reach {shorten(name, 60)}{', not valid' if name in failing else ''}.",

@@ -16,6 +16,8 @@ from qanat.results import Design, Result
 if TYPE_CHECKING:
     import pandas as pd
 
+SCHEMATIC = "The model has no coordinates, so the layout is schematic."
+
 
 def picture(caption: str, draw: Callable[..., None], result: Any, *size: float) -> Picture:
     """A picture of a result, with the height and width of its axes in points."""
@@ -25,7 +27,7 @@ def picture(caption: str, draw: Callable[..., None], result: Any, *size: float) 
 def network_map(caption: str, draw: Callable[..., None], result: Any) -> Picture:
     """A map whose height suits the size of the network."""
     if not is_mapped(result.network):
-        caption += " The model has no coordinates, so the layout is schematic."
+        caption += f" {SCHEMATIC}"
     height = min(130 + 6 * len(result.network), 265) if len(result.network) < 300 else 520
     return picture(caption, draw, result, height, WIDTH - 20)
 
@@ -63,24 +65,28 @@ def cost_figure(result: Design, name: str = "Cost") -> dict[str, str]:
 def node_table(
     title: str, result: Result, table: pd.DataFrame, columns: Any, worst: Any, file: str
 ) -> PageTable:
-    """A table of nodes; if it must be cut, of those with the lowest `worst`."""
+    """A table of nodes; if it is long, those with the lowest `worst` come first."""
     if len(table) > MAX_ROWS:
         table = table.iloc[worst.to_numpy(float).argsort(kind="stable")]
     failing = elements(result.violations, nodes=True)
     units = Units.of(result)
-    return tabulate(title, table, columns, units, file=file, failing=failing, order="worst")
+    return tabulate(
+        title, table, columns, units, file=file, failing=failing, order="worst", elements="nodes"
+    )
 
 
 def link_table(
     title: str, result: Result, table: pd.DataFrame, columns: Any, file: str
 ) -> PageTable:
-    """A table of pipes; if it must be cut, of the most expensive."""
+    """A table of pipes; if it is long, the most expensive come first."""
     order = "first"
     if len(table) > MAX_ROWS and "cost" in table:
         table, order = table.sort_values("cost", ascending=False, kind="stable"), "most expensive"
     failing = elements(result.violations, nodes=False)
     units = Units.of(result)
-    return tabulate(title, table, columns, units, file=file, failing=failing, order=order)
+    return tabulate(
+        title, table, columns, units, file=file, failing=failing, order=order, elements="links"
+    )
 
 
 def pressure_table(result: Any, file: str) -> PageTable:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qanat.report import charts, maps
@@ -22,6 +23,7 @@ from qanat.report.contents.common import (
 from qanat.report.contents.pipes import pipe_contents, surge_contents
 from qanat.report.contents.sewer import sewer_contents, sewer_pictures
 from qanat.report.contents.whatif import whatif_contents
+from qanat.report.explorer.results import simulation_map
 from qanat.report.measures import Units
 from qanat.results import Result
 
@@ -53,6 +55,7 @@ def _comparison(result: Any, _: Units) -> Contents:
         best,
         title=f"{best.title}: methods compared",
         tables=[methods, *best.tables],
+        main_table=methods,
         pictures=[bars, *convergence(result), *of_best],
         basis=f"Limits, quantities and drawings are those of the best design. {best.basis}",
     )
@@ -69,9 +72,10 @@ def _simulation(result: Any, units: Units) -> Contents:
             network_map("The lowest pressure at each junction.", maps.draw_pressures, result)
         ]
         table = pressure_table(result, "nodes.csv")
+    page = Contents(title="Simulation", figures=figures, appendices=[table], main_table=table)
     if result.links.empty:
-        pictures = []
-    return Contents(title="Simulation", figures=figures, pictures=pictures, appendices=[table])
+        return page
+    return replace(page, pictures=pictures, describe_map=partial(simulation_map, result))
 
 
 _KINDS: dict[str, Callable[[Any, Units], Contents]] = {

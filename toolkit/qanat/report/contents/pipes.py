@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 from qanat.report import charts, maps, profiles, schedules
@@ -17,6 +18,7 @@ from qanat.report.contents.common import (
     picture,
     pressure_table,
 )
+from qanat.report.explorer.results import pipe_design_map, surge_map
 from qanat.report.measures import Units, figure, fixed, money
 
 if TYPE_CHECKING:
@@ -28,6 +30,7 @@ def pipe_contents(result: PipeDesign, units: Units) -> Contents:
     """The page of a pipe network's design."""
     surge = surge_contents(result.surge, units) if result.surge else Contents(title="")
     grade = "Ground and head from the source, through the node with the smallest pressure margin."
+    schedule = link_table("Pipe schedule", result, result.pipes, schedules.PIPES, "design.csv")
     return Contents(
         title="Pipe network design",
         figures=_pipe_figures(result, units),
@@ -49,10 +52,12 @@ def pipe_contents(result: PipeDesign, units: Units) -> Contents:
         f"every margin come from that verification. {surge.basis}",
         appendices=[
             *as_given.appendices(result, units),
-            link_table("Pipe schedule", result, result.pipes, schedules.PIPES, "design.csv"),
+            schedule,
             pressure_table(result, "pressures.csv"),
             *surge.appendices,
         ],
+        describe_map=partial(pipe_design_map, result),
+        main_table=schedule,
     )
 
 
@@ -88,6 +93,14 @@ def surge_contents(result: SurgeResult, units: Units) -> Contents:
             "The lowest pressure at each junction in the surge.", maps.draw_pressures, result
         ),
     ]
+    envelope = node_table(
+        "Surge at the nodes",
+        result,
+        nodes,
+        schedules.SURGE_NODES,
+        nodes["min_pressure_m"],
+        "envelope.csv",
+    )
     wanted = (True, not result.series.empty, len(nodes) > 5)
     return Contents(
         title="Surge analysis",
@@ -101,16 +114,11 @@ def surge_contents(result: SurgeResult, units: Units) -> Contents:
         method={"Surge grid": f"{result.grid_points:,} points, {figure(result.time_step)} s steps"},
         basis="The surge was solved by the method of characteristics, from EPANET's steady state.",
         appendices=[
-            node_table(
-                "Surge at the nodes",
-                result,
-                nodes,
-                schedules.SURGE_NODES,
-                nodes["min_pressure_m"],
-                "envelope.csv",
-            ),
+            envelope,
             link_table(
                 "Surge in the pipes", result, pipes, schedules.SURGE_PIPES, "envelope_pipes.csv"
             ),
         ],
+        describe_map=partial(surge_map, result),
+        main_table=envelope,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qanat.report import maps, profiles, schedules
@@ -15,6 +16,7 @@ from qanat.report.contents.common import (
     picture,
     water_level_table,
 )
+from qanat.report.explorer.results import sewer_design_map
 from qanat.report.measures import Units
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ def sewer_contents(result: SewerDesign, units: Units) -> Contents:
     method = {"Verified under": " and ".join(result.surcharge_methods).upper()}
     for name, volume in result.flooding.items():
         method[f"Flooding under {name.upper()}"] = units.show(volume, "volume")
+    schedule = link_table("Pipe schedule", result, pipes, schedules.SEWERS, "design.csv")
     return Contents(
         title="Sewer design" if is_new else "Sewer upgrade",
         figures=figures,
@@ -56,8 +59,7 @@ def sewer_contents(result: SewerDesign, units: Units) -> Contents:
         method=method,
         basis="The design was written as SWMM files and run again. The verdict and every margin "
         "come from that verification. Peaks are the highest of all its runs.",
-        appendices=[
-            link_table("Pipe schedule", result, pipes, schedules.SEWERS, "design.csv"),
-            water_level_table(result, "levels.csv"),
-        ],
+        appendices=[schedule, water_level_table(result, "levels.csv")],
+        describe_map=partial(sewer_design_map, result),
+        main_table=schedule,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from qanat.report import charts, maps
@@ -11,7 +12,8 @@ from qanat.report.contents.common import (
     bar_chart,
     network_map,
 )
-from qanat.report.findings import OUTCOMES, weak_spots
+from qanat.report.explorer.results import whatif_map
+from qanat.report.findings import OUTCOMES, reported_scenarios, weak_spots
 from qanat.report.measures import Units
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ def whatif_contents(result: WhatIf, units: Units) -> Contents:
     """The page of a what-if study."""
     import pandas as pd
 
-    worst = result.worst(_MAX_SCENARIOS)
+    worst = reported_scenarios(result)
     done, solved = sum(result.statuses.values()), result.statuses.get("ok", 0)
     figures = {"Scenarios": f"{done:,}" if result.complete else f"{done:,} of {result.total:,}"}
     figures["Without a valid result"] = f"{done - solved:,}"
@@ -41,9 +43,15 @@ def whatif_contents(result: WhatIf, units: Units) -> Contents:
         columns.append(TableColumn("status", "Status"))
     rows = pd.DataFrame([result.baseline, *worst.to_dict("records")], ["Baseline", *worst.index])
     ranking = tabulate("Scenarios, worst first", rows, columns, units, file="scenarios.csv")
-    if done > len(worst):
-        cut = f"The worst {len(worst)} of {done:,} scenarios; scenarios.csv has them all."
-        ranking = replace(ranking, footnote=cut)
+    baseline, *others = ranking.rows
+    held = f"This page holds the worst {len(worst):,} scenarios." if done > len(worst) else ""
+    ranking = replace(
+        ranking,
+        rows=[baseline._replace(style="baseline"), *others],
+        footnote=held,
+        max_rows=_MAX_SCENARIOS + 1,
+        cut=f"The worst {_MAX_SCENARIOS} of {done:,} scenarios; scenarios.csv has them all.",
+    )
     pictures = []
     if solved:
         pictures.append(
@@ -51,12 +59,18 @@ def whatif_contents(result: WhatIf, units: Units) -> Contents:
                 "The worst scenarios.", charts.draw_ranking, result, min(solved, _MAX_SCENARIOS) + 1
             )
         )
-    if any(len(spots) for spots in weak_spots(result)):
+    if is_located := any(len(spots) for spots in weak_spots(result)):
         caption = "Criticality: each element in the worst scenario that concerns it."
         pictures.append(network_map(caption, maps.draw_criticality, result))
     method = {"Seed": str(result.seed), "Simulated in this run": f"{result.evaluations:,}"}
     if (pressure := result.settings.get("min_pressure")) is not None:
         method["Required pressure"] = units.show(pressure, "pressure")
     return Contents(
-        title="What-if study", figures=figures, tables=[ranking], pictures=pictures, method=method
+        title="What-if study",
+        figures=figures,
+        tables=[ranking],
+        pictures=pictures,
+        method=method,
+        describe_map=partial(whatif_map, result) if is_located else None,
+        main_table=ranking,
     )
