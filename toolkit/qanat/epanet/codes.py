@@ -130,6 +130,9 @@ class EngineOption(IntEnum):
     VISCOSITY = 13
     #: Trials after `TRIALS` with the statuses frozen; negative if the run is to stop instead.
     EXTRA_TRIALS = 14
+    CHECK_FREQUENCY = 15
+    MAX_CHECK = 16
+    DAMP_LIMIT = 17
     #: Only 2.3 has these two.
     DEFAULT_PATTERN = 23
     EMITTER_BACKFLOW = 24

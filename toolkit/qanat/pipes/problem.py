@@ -162,13 +162,13 @@ class SizingProblem:
 
     def _objectives(self, decoded: DecodedDesigns, responses: list[Response]) -> Floats:
         violation = self.violation(decoded, responses)
-        undecided = np.any([each.statuses & _NO_SOLUTION for each in responses], axis=0)
+        undecided = np.bitwise_or.reduce([each.statuses for each in responses]) & _NO_SOLUTION > 0
         if any(each.faults.any() for each in responses):
             faultless = [each._replace(faults=0 * each.faults) for each in responses]
             undecided |= (violation > 0) & (self.violation(decoded, faultless) == 0)
-        return np.column_stack(
+        return np.array(
             [self.cost(decoded, responses), violation, responses[0].energy, undecided]
-        )
+        ).T
 
     def respond(
         self, designs: Floats, loadings: int | None = None
@@ -206,9 +206,6 @@ class SizingProblem:
         shortfall = (
             float(self.violation(decoded, converged)[0]) if warnings & _NOT_CONVERGED else violation
         )
-        # The duplicates that are not built change the convergence here, and are not in the file.
-        if self.screening and any(pipe.beside is not None for pipe in self.sizes.pipes):
-            violation = shortfall
         return OperatingPoint(
             design=decoded,
             cost=float(self.cost(decoded, responses)[0]),

@@ -134,6 +134,9 @@ class AnnealingRun(LocalSearch):
             # A repair must not trade one limit for another.
             if quenched == 1:
                 weight[:] = weight[moves.excess > 0].max(initial=unit)
+                if (forced := self._backtracking.forced(moves)) is not None:
+                    self._backtracking.record(moves, forced)
+                    return forced
         chosen, load = walk(
             replace(moves, excess=moves.excess + inward),
             weight,

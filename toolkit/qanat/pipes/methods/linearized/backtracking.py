@@ -4,6 +4,10 @@ Over a period, a small change can stop a pump an hour early or leave a tank that
 The next few steps often repair that, so the run goes on from there. If they do not, it returns to
 its last good design, and the boldest move that led away from it is tabu for a while. This is the
 watchdog technique of nonlinear programming.
+
+The linear model also foresees harm that never comes, as where a check valve would close. So a
+repair that has stalled tries the move that best relieves a broken limit, whatever else it seems
+to break, and leaves the verdict to the engine.
 """
 
 import math
@@ -25,6 +29,10 @@ _PATIENCE = 5
 _GROSS, _GROSS_FACTOR = 300.0, 10.0
 # The steps for which a move stays tabu. By then the design around it has changed.
 _TABU_STEPS = 15
+# A repair has stalled if so many steps do not take this share off its violation.
+_STALLED_STEPS, _HEADWAY = 4, 0.2
+# A move is worth forcing only if it takes this share off a row's excess.
+_CURE = 0.8
 
 
 class Backtracking:
@@ -38,6 +46,10 @@ class Backtracking:
         self._boldest = self._leaving = (-1, 0.0)
         #: By variable and value, the step until which the move is tabu.
         self._tabu: dict[tuple[int, float], int] = {}
+        #: The violation and the step at which the run last made headway.
+        self._headway = (math.inf, 0)
+        #: The variables that a forced move has changed.
+        self._forced: list[int] = []
 
     def is_gross(self, point: OperatingPoint) -> bool:
         """Whether the last walk must be taken back at once."""
@@ -53,6 +65,8 @@ class Backtracking:
         allowed = first * (last / first) ** cooled if cooled <= 1 else 0.0
         if point.shortfall <= max(self._shortfall, allowed):
             self.good, self._shortfall, self._strayed = point.values, point.shortfall, 0
+            if point.shortfall < (1 - _HEADWAY) * self._headway[0]:
+                self._headway = point.shortfall, self._steps
             return False
         self._strayed += 1
         if self._strayed == 1:
@@ -73,6 +87,22 @@ class Backtracking:
         for variable, value in self._tabu:
             cost[(moves.variable == variable) & (moves.value == value)] = np.inf
         return replace(moves, cost=cost)
+
+    def forced(self, moves: Moves) -> Ints | None:
+        """If a repair has stalled, the cheapest new move that does most for any one broken row."""
+        if self._steps - self._headway[1] <= _STALLED_STEPS:
+            return None
+        excess = moves.excess[broken := moves.excess > 0]
+        relief = np.minimum(-moves.effect[:, broken], excess)
+        relief = np.where(relief > _CURE * excess, relief, 0).max(axis=1, initial=0)
+        relief[np.isin(moves.variable, self._forced) | np.isinf(moves.cost)] = 0
+        if not relief.any():
+            return None
+        best = np.flatnonzero(relief > _CURE * relief.max())
+        move = best[moves.cost[best].argmin()]
+        self._forced.append(int(moves.variable[move]))
+        self._headway, self._strayed = (self._headway[0], self._steps), 0
+        return np.array([move])
 
     def record(self, moves: Moves, chosen: Ints) -> None:
         """Note the moves that a walk took."""

@@ -13,6 +13,9 @@ from qanat.pipes.methods.linearized.sensitivity import Changes, Sensitivity
 from qanat.pipes.methods.linearized.space import SearchSpace
 from qanat.pipes.methods.linearized.tank_dynamics import TankDynamics
 
+# A broken row is pinned if no move takes away this share of its excess.
+_PINNED = 0.05
+
 
 class Effects(NamedTuple):
     """A column for each row."""
@@ -62,14 +65,18 @@ class EffectTable:
             of_source[own] += on_fixed[count:].sum(axis=0)
             if at in levels:
                 # However a switch shifts in time, a level stays within its tank.
-                of_pipes, through_source = levels[at][:-1].clip(-depth, depth), levels[at][-1]
-                effect[:, own] += of_pipes.astype(np.float32) @ on_fixed[:count].astype(np.float32)
-                of_source[own] += through_source @ on_fixed[:count]
+                shown, on_time = levels[at][:, :-1]
+                of_pipes = shown.clip(-depth, depth)
+                on_level = on_fixed[:count].astype(np.float32)
+                effect[:, own] += of_pipes.astype(np.float32) @ on_level
+                if (these.base > 0).any() and (delay := on_time - shown).any():
+                    _put_off_switch(effect[:, own], these.base, delay.clip(-depth, depth), on_level)
+                of_source[own] += levels[at][0, -1] @ on_fixed[:count]
                 np.maximum(shift, (np.abs(of_pipes) / depth).max(axis=1), out=shift)
         return Effects(effect, of_source, shift)
 
     def _level_effects(self, loading: int, dynamics: TankDynamics) -> dict[int, Floats]:
-        """By instant: the change of each tank's level, for each change and then for the source."""
+        """By instant: both of `level_changes`, for each change and then for the source."""
         linear, tanks = self._linear, self._space.arrays.tanks
         count, links = len(tanks.nodes), tanks.links
         own = [at for at, instant in enumerate(linear.instants) if instant.loading == loading]
@@ -81,8 +88,21 @@ class EffectTable:
             inflow.append(np.vstack([of_pipes, on_fixed[count:].sum(axis=0)]))
             on_level.append(on_fixed[:count].T)
         steps = [linear.instants[at].step for at in own]
-        per_inflow, inflows = dynamics.level_changes(steps, np.array(on_level)), np.hstack(inflow)
-        return {at: inflows @ each.T for at, each in zip(own, per_inflow, strict=True)}
+        per_inflow = dynamics.level_changes(steps, np.array(on_level))
+        levels = np.tensordot(np.hstack(inflow), per_inflow, (1, 3))
+        return {at: levels[:, :, k].swapaxes(0, 1) for k, at in enumerate(own)}
+
+
+def _put_off_switch(
+    effect: NDArray[np.float32], excess: Floats, delay: Floats, on_level: NDArray[np.float32]
+) -> None:
+    """Steer a broken row that a switch has pinned by the levels at the switch's present time.
+
+    If a pressure is too low whenever a tank is down to the level that starts its refilling, no
+    small change helps. What does help is to put that moment off until the period is over.
+    """
+    pinned = np.flatnonzero(-effect.min(axis=0) < _PINNED * excess)
+    effect[:, pinned] += delay @ on_level[:, pinned]
 
 
 def _correct_pairs(

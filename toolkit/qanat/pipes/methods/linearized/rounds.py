@@ -189,7 +189,10 @@ class _Search:
         return int(min(solves, self._tracker.evaluations_left / max(runs, 1)))
 
     def _annealing_run(self, position: int, solves: int) -> AnnealingRun:
-        """Every other run starts afresh; the rest rework the best design with a part of another."""
+        """Every other run starts afresh; the rest rework the best design with a part of another.
+
+        An existing network that is not yet valid is repaired further instead.
+        """
         rng, solves = np.random.default_rng(self._seed.spawn(1)[0]), self._share(solves, 1)
         if position % 2 == 0:
             values = starts.fresh(self._space, rng)
@@ -199,7 +202,9 @@ class _Search:
             donor = donors[rng.integers(len(donors))]
             values, heat = starts.grafted(self._space, self._best, donor, rng), WARM
         run = AnnealingRun(self._space, values, heat, solves, rng)
-        if self._last_fresh is not None and rng.random() < _WARM_STARTED:
+        if position % 2 and self._best.violation and self._space.starts_from_existing:
+            run.repair(np.array(self._best.values))
+        elif self._last_fresh is not None and rng.random() < _WARM_STARTED:
             run.warm_start(self._last_fresh)
         return run
 

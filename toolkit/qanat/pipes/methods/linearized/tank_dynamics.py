@@ -50,7 +50,8 @@ class TankDynamics:
         the part of the period that each step stands for.
 
         `on_level[k, j, i]` is how tank j's inflow at step k answers the level of tank i. The result
-        has the axes step, tank, and then step and tank of the inflow as one.
+        has the axes step, tank, and then step and tank of the inflow as one. It comes twice: for
+        steps that move in time with the switch that begins them, and for their present times.
         """
         area, durations = self._tanks.area, self._period.durations
         count, tanks = len(durations), np.arange(len(area))
@@ -60,19 +61,18 @@ class TankDynamics:
         carried = np.linalg.inv(np.eye(len(area)) - per_flow[..., None] * on_level[nearest, tanks])
         switches, wanted = self._switches(), dict(zip(steps, range(len(steps)), strict=True))
         change = np.zeros((len(area), len(steps) * len(area)))
-        found = np.zeros((len(steps), *change.shape))
+        found = np.zeros((2, len(steps), *change.shape))
         rate, columns = self.inflow / area, nearest * len(area) + tanks
         for step in range(count):
+            on_time = shown = change
             if step in switches:
                 tank, speed = switches[step]
                 later = -change[tank] / speed
                 # The step itself moves with the switch, and so do the levels that it shows.
                 change = change + np.outer(rate[step - 1], later)
                 shown, change = change, change - np.outer(rate[step], later)
-            else:
-                shown = change
             if step in wanted:
-                found[wanted[step]] = shown
+                found[:, wanted[step]] = shown, on_time
             change[tanks, columns[step]] += per_flow[step]
             change = carried[step] @ change
         return found
