@@ -67,13 +67,14 @@ class Inequality:
     @property
     def excess(self) -> Floats:
         """How far each value is beyond its bound: negative where it holds, NaN if it is unknown."""
-        over = np.subtract(self.value, self.bound)
-        return (over if self.upper else -over) - self.tolerance
+        high, low = (self.value, self.bound) if self.upper else (self.bound, self.value)
+        excess: Floats = np.subtract(high, low) - self.tolerance
+        return excess
 
     @property
     def violation(self) -> Floats:
         """The weighted sum of all positive excesses; one for each design, if there are several."""
-        return self.weight * self.excess.clip(0).sum(axis=-1)
+        return self.weight * np.maximum(self.excess, 0).sum(axis=-1)
 
     def check(self, position: int, condition: str = "", detail: str = "") -> Check:
         """The check of one design at the element in this position."""

@@ -294,9 +294,9 @@ class PipeProblem:
 
     def _checked(self, designs: ArrayLike) -> Floats:
         sizing, rows = self._sizing, np.atleast_2d(np.asarray(designs, dtype=np.float64))
-        if rows.shape[1:] == sizing.lower.shape:
-            rows = np.where(sizing.integer, np.rint(rows), rows)
-            if ((sizing.lower <= rows) & (rows <= sizing.upper)).all():
+        if rows.shape[1:] == (lower := sizing.lower).shape:
+            rows = np.rint(rows, out=rows.copy(), where=sizing.integer)
+            if ((lower <= rows) & (rows <= sizing.upper)).all():
                 return rows
         hint = f"Give {len(sizing.lower)} numbers for each, between lower and upper"
         raise InputError("these are not designs of this problem", hint=hint)

@@ -187,9 +187,11 @@ class BatchSolver:
             self._clock,
             (low, high, peak, statuses),
         )
-        extremes = low * self._head_scale, high * self._head_scale, peak * self._scale[Link.FLOW]
+        low *= self._head_scale
+        high *= self._head_scale
+        peak *= self._scale[Link.FLOW]
         unknown = np.zeros((rows, 0)), np.zeros((rows, 0), dtype=bool)
-        return Response(*extremes, statuses, np.zeros(rows), np.zeros(rows), *unknown)
+        return Response(low, high, peak, statuses, np.zeros(rows), np.zeros(rows), *unknown)
 
     def _in_file_units(self, diameter: Floats, roughness: Floats) -> tuple[Floats, Floats]:
         return (

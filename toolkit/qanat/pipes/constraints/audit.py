@@ -19,8 +19,9 @@ class Audit(Constraint):
     supports_exact = True
 
     def inequalities(self, solved: Solved) -> Iterator[Inequality]:
-        faults = solved.response.faults[:, None]
-        yield Inequality(self.limit, "", [None], faults + _ANY_FAULT * np.sign(faults), 0.0, True)
+        if (faults := solved.response.faults[:, None]).any():
+            counted = faults + _ANY_FAULT * np.sign(faults)
+            yield Inequality(self.limit, "", [None], counted, 0.0, True)
 
     def checks(self, solved: Solved) -> Iterator[Check]:
         name, system = self.study.loadings[solved.loading].name, self.arrays.unit_system

@@ -17,6 +17,7 @@ _OF_DEVICES = {Status.PUMP_FAILS: "pump", Status.VALVE_FAILS: "valve"}
 # Negative pressure is judged node by node instead, so that a node can be exempt.
 _WARNINGS = [status for status in Status if status not in (Status.OK, Status.NEGATIVE_PRESSURE)]
 _BITS = np.array([*(1 << status for status in _WARNINGS), GIVEN_UP])
+_EVERY_BIT = int(_BITS.sum())
 _DEVICE_BITS = sum(1 << status for status in _OF_DEVICES)
 # After the other warnings the numbers are no solution, whatever the existing network does.
 _TOLERABLE_BITS = _DEVICE_BITS | 1 << Status.UNSTABLE
@@ -46,15 +47,16 @@ class EngineWarnings(Constraint):
     def unaccepted(self, solved: Solved) -> Ints:
         """For each design, the bits of the warnings that make it invalid."""
         response, at = solved.response, solved.loading
-        bits = response.statuses & _BITS.sum() & ~self._accepted[at]
+        bits = response.statuses & _EVERY_BIT & ~self._accepted[at]
         if not self._inherited[at] or not response.failing.size:
             return bits
         more_fail = (response.failing & ~self._failing_already[at]).any(axis=1)
         return np.where(more_fail, bits, bits & ~self._inherited[at])
 
     def inequalities(self, solved: Solved) -> Iterator[Inequality]:
-        met = (self.unaccepted(solved)[:, None] & _BITS > 0).astype(float)
-        yield Inequality(self.limit, "", [*_WARNINGS, None], met, 0.0, True, weight=self.weight)
+        if (bits := self.unaccepted(solved)).any():
+            met = (bits[:, None] & _BITS > 0).astype(float)
+            yield Inequality(self.limit, "", [*_WARNINGS, None], met, 0.0, True, weight=self.weight)
 
     def hold_to_existing(self, existing: Solved) -> None:
         bits, at = int(existing.response.statuses[0]) & _TOLERABLE_BITS, existing.loading

@@ -77,7 +77,9 @@ class _Pressure(FixedBounds):
         arrays, bounds = self.arrays, self.bounds[solved.loading]
         head = solved.response.high_head if self.upper else solved.response.low_head
         nodes = np.flatnonzero(np.isfinite(bounds))
-        pressure = (head[:, nodes] - arrays.elevation[nodes]) * arrays.specific_gravity
+        pressure = head.take(nodes, axis=1)
+        pressure -= arrays.elevation[nodes]
+        pressure *= arrays.specific_gravity
         yield self.inequality(nodes, pressure, bounds[nodes])
 
     def tightest(self, inequality: Inequality, excess: Floats) -> list[int]:

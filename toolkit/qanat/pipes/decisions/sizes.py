@@ -54,14 +54,15 @@ class PipeSizes(Decision):
         self.variable: Ints = np.unique(owners, return_inverse=True)[1]
         self.upper = self.values(self.largest)
         self.lower = np.zeros_like(self.upper)
-        self._arrays = arrays
+        self._arrays, self._first_cell = arrays, width * np.arange(len(pipes))
 
     def __len__(self) -> int:
         return len(self.pipes)
 
     def options(self, values: Floats) -> Ints:
         """The option that each pipe takes in a design, or in each of several."""
-        return np.rint(values[..., self.variable]).astype(np.int64)
+        options: Ints = np.rint(values[..., : len(self.upper)]).astype(np.int64)
+        return options if len(self.upper) == len(self) else options[..., self.variable]
 
     def values(self, options: Ints) -> Floats:
         """The variables for these options. A group takes the largest of its pipes' options."""
@@ -77,7 +78,7 @@ class PipeSizes(Decision):
 
     def take(self, table: Any, options: Ints) -> Any:
         """The chosen cell of each row of a table, for one design or many."""
-        return table[np.arange(len(self)), options]
+        return table.take(options + self._first_cell)
 
     def nearest(self) -> Ints:
         """The options that come nearest to the network as it is."""

@@ -68,12 +68,14 @@ class DecisionVector:
 
     def decode(self, designs: Floats) -> DecodedDesigns:
         """What each design builds. A value that is yet to be deduced stands at its maximum."""
-        sizes, values = self.sizes, np.tile(self.max_values, (len(designs), 1))
-        values[:, self.searched] = designs
+        sizes, values = self.sizes, np.array(designs, dtype=np.float64)
+        if not self.searched.all():
+            values = np.tile(self.max_values, (len(designs), 1))
+            values[:, self.searched] = designs
         options = sizes.options(values)
         tables = (sizes.diameter, sizes.roughness, sizes.rating)
         return DecodedDesigns(values, options, *(sizes.take(table, options) for table in tables))
 
     def cost(self, values: Floats) -> Floats:
         """The cost of each row of values."""
-        return np.sum([decision.cost(own) for decision, own in self.split(values)], axis=0)
+        return np.add.reduce([decision.cost(own) for decision, own in self.split(values)])
