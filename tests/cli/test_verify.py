@@ -69,6 +69,8 @@ def test_a_model_is_checked_as_it_stands(cli):
     assert (status, "min_pressure at node HILL" in out) == (3, True)
     assert out.startswith("The design is not valid\n")
     assert cli("verify", "net.inp", "--min-pressure", 20, "--exempt", "HILL")[0] == 0
+    twice = ("--exempt", "HILL", "--exempt", "A")
+    assert cli("verify", "net.inp", "--min-pressure", 20, *twice)[0] == 0
     assert verdict().margins[0].value == pytest.approx(pressure_at_b(), abs=0.01)
     assert (verdict().method, verdict().cost) == ("given", 0)
     assert Path("qanat-out/verified/design.inp").read_text() == NETWORK

@@ -28,7 +28,7 @@ class Flag:
     _: KW_ONLY
     #: By default it is named after the key: `--min-pressure`.
     name: str = ""
-    #: Whether its value is a list, separated by commas.
+    #: Whether its value is a list, separated by commas. Such a flag may be repeated.
     is_list: bool = False
 
     @property
@@ -40,6 +40,8 @@ class Flag:
     def option(self) -> Any:
         """Its declaration for typer."""
         option = Option(str(self), metavar=self.metavar or None, help=self.help)
+        if self.is_list:
+            return Annotated[list[str] | None, option]
         return Annotated[str | None, option] if self.metavar else Annotated[bool | None, option]
 
     def __str__(self) -> str:
@@ -71,7 +73,7 @@ def as_study(flags: Sequence[Flag], given: Mapping[str, Any]) -> dict[str, Any]:
         if (value := given.get(flag.parameter)) is not None:
             table, _, key = flag.key.rpartition(".")
             keys = content.setdefault(table, {}) if table else content
-            keys[key] = names(value) if flag.is_list else value
+            keys[key] = names(",".join(value)) if flag.is_list else value
     return content
 
 
