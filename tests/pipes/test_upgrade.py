@@ -165,6 +165,14 @@ def test_a_pipe_with_a_check_valve_is_not_duplicated_unless_it_is_named():
         PipeProblem(graph, CATALOG, decisions=Decisions(pipes=["P1"], actions=["duplicate"]))
 
 
+def test_a_duplicate_follows_the_route_of_its_pipe():
+    graph = line([0.03])
+    graph.edges["R", "J1", "P1"].update(diameter=0.1, roughness=130, vertices=[(1.0, 2.0)])
+    decisions = Decisions(actions=["duplicate"])
+    design = pipes.design(graph, CATALOG, Limits(min_pressure=40), decisions=decisions, search=ONE)
+    assert list(design.network.edges["R", "J1", "P1_dup"]["vertices"]) == [(1.0, 2.0)]
+
+
 LINING = Catalog([0.1, 0.15], [50, 80], roughness=130, lining_cost=[15, 20], lining_roughness=120)
 
 

@@ -1,5 +1,6 @@
 """What may be done with each pipe: its options, from the catalogue and the allowed actions."""
 
+import copy
 import math
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from functools import cached_property
@@ -243,7 +244,8 @@ class _Planner:
     def _twin(self, edge: Edge) -> Edge:
         start, end, name = edge
         pipe, twin = self._network.edges[edge], fresh_name(f"{name}_dup", self._taken)
-        shared = {key: pipe[key] for key in ("type", "length", "minor_loss") if key in pipe}
+        alike = ("type", "length", "minor_loss", "vertices")
+        shared = {key: copy.copy(pipe[key]) for key in alike if key in pipe}
         self._network.add_edge(start, end, twin, status="closed", **shared)
         return start, end, twin
 
