@@ -3,8 +3,8 @@
 python -m benchmarks.utilities {size,upgrade,causes,speed} [MODEL ...] [--seeds 5] [--seconds 60]
 
 `size` replaces every pipe, at 20 m or no worse than now. `upgrade` keeps, replaces or duplicates
-each for 30 % more demand. `causes` leaves out `--no-worse`. `speed` times one evaluation of the
-whole period beside the bare engine.
+each for 30 % more demand. `causes` leaves out `--no-worse`, and then exempts the nodes that the
+result names. `speed` times one evaluation of the whole period beside the bare engine.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -59,9 +60,14 @@ def price(state: Audit) -> float:
     )
 
 
-def holds(given: Audit, designed: Audit) -> bool:
-    """Whether each junction has 20 m or what it had, and each tank recovers, both within 0.1 m."""
+def holds(given: Audit, designed: Audit, exempt: Sequence[str] | None) -> bool:
+    """Whether each tank recovers, and each junction has 20 m or is `exempt`.
+
+    If that is None, a junction may instead have what it had, within 0.1 m.
+    """
     floors = {node: 20 if low >= 20 else low - 0.1 for node, low in given.low.items()}
+    if exempt is not None:
+        floors = dict.fromkeys(floors.keys() - exempt, 20)
     levels = {tank: min(ends) - 0.1 for tank, ends in given.tanks.items()}
     return (
         designed.seconds == given.seconds
@@ -71,11 +77,12 @@ def holds(given: Audit, designed: Audit) -> bool:
     )
 
 
-def run(mode: str, name: str, seed: int, seconds: float) -> float:
+def run(mode: str, name: str, seed: int, seconds: float, exempt: Sequence[str] = ()) -> float:
     """Run the command once and print a line; return the share of the present pipes' cost."""
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "qanat", "design", model(name), "--catalog", catalog()]
         command += ["--min-pressure", 20, *FLAGS[mode], "--seed", seed, "--time-limit", seconds]
+        command += ["--exempt", ",".join(exempt)] if exempt else []
         began = time.monotonic()
         subprocess.run([*map(str, command), "--out", out], capture_output=True, check=False)
         wall = time.monotonic() - began
@@ -87,15 +94,20 @@ def run(mode: str, name: str, seed: int, seconds: float) -> float:
     verdict = "not valid"
     if result["feasible"]:
         priced = mode == "upgrade" or np.isclose(price(designed), result["cost"], rtol=1e-5)
-        verdict = "valid, confirmed" if holds(given, designed) and priced else "NOT CONFIRMED"
+        held = holds(given, designed, exempt if mode == "causes" else None)
+        verdict = "valid, confirmed" if held and priced else "NOT CONFIRMED"
     share = result["cost"] / price(given)
-    line = f"{name} seed {seed}: {verdict}, {result['cost']:,.0f} ({share:.1%}), {wall:.0f} s, "
+    title = f"{name} seed {seed}" + (f", {len(exempt)} nodes exempt" if exempt else "")
+    line = f"{title}: {verdict}, {result['cost']:,.0f} ({share:.1%}), {wall:.0f} s, "
     line += f"{result['evaluations']} evaluations, {result['engine']}"
     if result["existing_energy_kwh"]:
         line += f", energy {result['energy_kwh'] / result['existing_energy_kwh']:.0%}"
     print(line, flush=True)
     for cause in result["causes"]:
         print(f"    {cause['kind']}: {cause['message']} {cause['hint']}", flush=True)
+    named = [node for c in result["causes"] if "--exempt" in c["hint"] for node in c["elements"]]
+    if mode == "causes" and named and not exempt:
+        return run(mode, name, seed, seconds, named)
     return share if verdict == "valid, confirmed" else np.inf
 
 
