@@ -58,6 +58,7 @@ nav:
       - networks.md
       - audit.md
       - tables.md
+      - gis.md
       - optimizers.md
       - reports.md
   - Reference:

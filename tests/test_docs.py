@@ -81,7 +81,9 @@ def test_study_files_validate(page, tmp_path):
     for text in blocks(page, "toml"):
         content = tomllib.loads(text)
         if "kind" in content:
-            for name in re.findall(r'"([^"]+\.(?:csv|inp|xlsx|dat))"', text):
+            for name in re.findall(
+                r'"([^"]+\.(?:csv|inp|xlsx|dat|gpkg|shp|geojson|tif))[":]', text
+            ):
                 (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
                 # Of the files that a study names, only a hydrograph is read while it is validated.
                 (tmp_path / name).write_text("time_s,flow_m3s\n0,0\n60,1\n")
@@ -107,7 +109,7 @@ def test_the_index_lists_exactly_the_public_names(package):
     assert all(getattr(module, name) is not None for name in module.__all__)
 
 
-@pytest.mark.parametrize("package", ["pipes", "sewer"])
+@pytest.mark.parametrize("package", ["gis", "pipes", "sewer"])
 def test_the_architecture_names_exactly_the_modules(package):
     """A heading names a folder, and the first column of its table the modules within it."""
     named, folder = [], ""

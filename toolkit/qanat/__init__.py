@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from qanat.constraints import Inequality
     from qanat.core.errors import EngineError, InputError, QanatError, QanatWarning
     from qanat.core.units import to_si
+    from qanat.gis.spec import Layers
     from qanat.io.catalog import Catalog, read_catalog
     from qanat.optimize import Search
     from qanat.results import Cause, Check, Design, Result
     from qanat.study.channels import canal_to_swmm
     from qanat.study.comparison import Comparison, compare
     from qanat.study.engines import read_network, write_network
+    from qanat.study.layers import read_layers
     from qanat.study.output import save
     from qanat.study.runner import run
     from qanat.study.saved import SavedResult, load
@@ -26,13 +28,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Catalog", "Cause", "Check", "Comparison", "Design", "EngineError", "Inequality", "InputError",
-    "QanatError", "QanatWarning", "Result", "SavedResult", "Search", "canal", "canal_to_swmm",
-    "compare", "epanet", "load", "optimize", "pipes", "read_catalog", "read_network", "report",
-    "run", "save", "sewer", "surge", "swmm", "to_si", "whatif", "write_network",
+    "Layers", "QanatError", "QanatWarning", "Result", "SavedResult", "Search", "canal",
+    "canal_to_swmm", "compare", "epanet", "load", "optimize", "pipes", "read_catalog",
+    "read_layers", "read_network", "report", "run", "save", "sewer", "surge", "swmm", "to_si",
+    "whatif", "write_network",
 ]  # fmt: skip
 
 _HOMES = {
     "constraints": ("Inequality",),
+    "gis.spec": ("Layers",),
     "io.catalog": ("Catalog", "read_catalog"),
     "core.errors": ("EngineError", "InputError", "QanatError", "QanatWarning"),
     "optimize": ("Search",),
@@ -40,6 +44,7 @@ _HOMES = {
     "study.channels": ("canal_to_swmm",),
     "study.comparison": ("Comparison", "compare"),
     "study.engines": ("read_network", "write_network"),
+    "study.layers": ("read_layers",),
     "study.output": ("save",),
     "study.runner": ("run",),
     "study.saved": ("SavedResult", "load"),

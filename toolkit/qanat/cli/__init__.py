@@ -12,7 +12,18 @@ from typing import Annotated, Any
 import typer
 
 from qanat import __version__
-from qanat.cli import canal, check, compare, design, example, run, simulate, verify, whatif
+from qanat.cli import (
+    canal,
+    check,
+    compare,
+    design,
+    example,
+    import_layers,
+    run,
+    simulate,
+    verify,
+    whatif,
+)
 from qanat.core.errors import EngineError, InputError, QanatWarning
 
 __all__ = ["main"]
@@ -33,6 +44,7 @@ app.command()(canal.canal)
 app.command()(compare.compare)
 app.command()(check.check)
 app.command()(simulate.simulate)
+app.command("import")(import_layers.import_layers)
 app.command()(example.example)
 
 

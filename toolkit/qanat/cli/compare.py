@@ -23,6 +23,7 @@ def compare(
         ),
     ] = None,
     out: options.Out = options.DEFAULT_OUT,
+    crs: options.Crs = None,
     **given: Any,
 ) -> None:
     """Run one study by several methods, and compare the costs."""
@@ -31,7 +32,7 @@ def compare(
 
     names = options.names(",".join(methods or ()))
     with search_settings(given) as settings:
-        result = comparison.compare(study, names, **settings)
+        result = comparison.compare(study, names, crs=crs, **settings)
     print(f"{'method':<22}{'cost':>17}{'extra':>9}{'seconds':>9}  verdict")
     decimals = cost_decimals(result.table["cost"].max())
     for method, row in result.table.iterrows():

@@ -16,6 +16,7 @@ _EITHER = (
     Flag("limits.min_velocity", "V", 'Minimum velocity, in m/s or as "2 ft/s".'),
     Flag("limits.max_velocity", "V", "Maximum velocity."),
     Flag("decisions.pipes", "IDS", "Size only these pipes, separated by commas.", is_list=True),
+    Flag("crs", "EPSG:N", options.CRS_HELP),
 )
 _EPANET = (
     Flag("limits.min_pressure", "P", 'EPANET: minimum pressure, in metres or as "40 psi".'),

@@ -32,6 +32,8 @@ SEARCH = {
         str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
     ],
 }
+CRS_HELP = "The reference system of the coordinates, for results as GIS layers."
+Crs = Annotated[str | None, Option(metavar="EPSG:N", help=CRS_HELP)]
 Resume = Annotated[
     bool, Option("--resume", help="Continue the sewer or what-if run that --out holds.")
 ]

@@ -16,11 +16,12 @@ def run(
     out: options.Out = options.DEFAULT_OUT,
     method: options.Method = None,
     resume: options.Resume = False,
+    crs: options.Crs = None,
     **given: Any,
 ) -> None:
     """Run a study file: pipes, sewer, surge, canal or whatif."""
     from qanat.study import runner
 
     with search_settings(given) as settings:
-        result = runner.run(study, method=method, out=out, resume=resume, **settings)
+        result = runner.run(study, method=method, out=out, resume=resume, crs=crs, **settings)
     finish(result, out)

@@ -50,11 +50,12 @@ def verify(
 
     with noting():
         if file.suffix.lower() == ".toml":
+            crs, given["crs"] = given["crs"], None
             flags = [str(flag) for flag in FLAGS if given[flag.parameter] is not None]
             if flags or catalog:
                 problem = f"{flags[0] if flags else '--catalog'} is for a model without a study"
                 raise InputError(problem, file=file, hint="Give it in the study file instead")
-            result = runner.verify(file, design)
+            result = runner.verify(file, design, crs)
         else:
             module, study = study_of_model(file, catalog, given)
             result = module.check(study, design)

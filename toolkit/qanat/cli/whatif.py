@@ -66,11 +66,14 @@ def whatif(
     out: options.Out = options.DEFAULT_OUT,
     method: options.Ignored = None,
     resume: options.Resume = False,
+    crs: options.Crs = None,
     **given: Any,
 ) -> None:
     """Rank scenarios against a model as it is. Several studies are run in every combination."""
     from qanat import whatif
+    from qanat.gis.api import with_crs
     from qanat.optimize import Search
+    from qanat.whatif.runner import load
 
     for flag, value, owner, has_owner in (
         ("--needed-flow", needed_flow, "--fire-flow", fire_flow),
@@ -111,7 +114,7 @@ def whatif(
         if scenarios:
             studies.insert(0, whatif.read_scenarios(scenarios))
         result = whatif.run(
-            network,
+            network if crs is None else with_crs(load(network), crs),
             reduce(mul, studies),
             limits,
             period=period,

@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 VERDICTS = ("result.json", "report.html")
 #: On record in place of a checksum, for a file that a run has not finished.
 _GROWING = "growing"
-_OUTPUTS = (".csv", ".geojson", ".html", ".inp", ".rpt")
+_OUTPUTS = (".csv", ".geojson", ".gpkg", ".html", ".inp", ".rpt", ".xlsx")
 
 Content = bytes | Iterable[bytes]
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from qanat.core.errors import InputError, located, require_choice
 from qanat.core.inputs import Seconds, takes_units
-from qanat.core.notices import recorded
+from qanat.core.notices import notify, recorded
 from qanat.io.files import PathLike
 from qanat.optimize import Progress, Search
 from qanat.results import Result, with_notes
@@ -53,6 +53,7 @@ def run(
     cancel: threading.Event | None = None,
     out: PathLike | None = None,
     resume: bool = False,
+    crs: str | None = None,
 ) -> Result:
     """Run a study file of any kind. The arguments override its `[search]` table.
 
@@ -70,6 +71,9 @@ def run(
         The folder in which a sewer or what-if study keeps its progress.
     resume : bool
         Whether to continue from what `out` holds.
+    crs : str, optional
+        The reference system of the network's coordinates, such as `"EPSG:32639"`, in place of the
+        study's own key. With it, `save` writes GIS layers.
 
     Returns
     -------
@@ -86,7 +90,7 @@ def run(
     path = Path(study)
     origin = Origin(path, [path])
     with recorded() as notices:
-        module, parsed = build(read_toml(path), origin)
+        module, parsed = build(_with_crs(read_toml(path), crs), origin)
         if resume and parsed.kind not in _RESUMABLE:
             problem = f"a {parsed.kind} study keeps no checkpoint to resume from"
             raise InputError(problem, file=path, hint="Leave out resume (--resume)")
@@ -105,16 +109,24 @@ def run(
     return with_notes(replace(result, inputs=(*origin.inputs, *result.inputs)), notices)
 
 
-def verify(study: Path, design: Path | None) -> Result:
+def verify(study: Path, design: Path | None, crs: str | None = None) -> Result:
     """Check a design, or else the study's network as it stands, against the study's limits."""
     origin = Origin(study, [study])
-    module, parsed = build(read_toml(study), origin)
+    module, parsed = build(_with_crs(read_toml(study), crs), origin)
     if not hasattr(module, "check"):
         problem = f"only pipes and sewers are verified, and this is a {parsed.kind} study"
         raise InputError(problem, file=study, place="key kind", hint="Use qanat run")
     with located(study):
         result: Result = module.check(parsed, design)
     return replace(result, inputs=(*origin.inputs, *result.inputs))
+
+
+def _with_crs(content: dict[str, Any], crs: str | None) -> dict[str, Any]:
+    if crs is not None and content.get("kind") == "canal":
+        notify("A canal study has no coordinates, so crs is not used.")
+    elif crs is not None:
+        content["crs"] = crs
+    return content
 
 
 def build(content: dict[str, Any], origin: Origin | None = None) -> tuple[ModuleType, Study]:

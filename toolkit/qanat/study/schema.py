@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Literal, TypedDict, TypeVar, is_typeddict
 from qanat.core.errors import InputError, located, suggest
 from qanat.core.inputs import Form, Input, Seconds, forms, type_hints
 from qanat.core.units import to_si
+from qanat.gis.spec import LayerPath
 from qanat.io.text import read_text
 from qanat.study.lenient_toml import as_toml
 
@@ -106,13 +107,16 @@ class StudyReader:
         options = forms(annotation)
         with located(self.origin.path, f"key {key}" if key else None):
             for form in options if isinstance(value, str) else ():
+                if form.origin is LayerPath:
+                    layer = LayerPath.parse(value)
+                    return layer._replace(file=self.origin.find(str(layer.file)))
                 if form.is_a(os.PathLike):
                     return self.origin.find(value)
                 if form.annotation in self.readers:
                     return self.readers[form.annotation](self.origin.find(value))
             if isinstance(value, str) and value.lower() in ("off", "false"):
                 value = False if any(_fits(False, form) for form in options) else value
-            form = next((form for form in options if _fits(value, form)), options[0])
+            form = _meant(value, options)
             if _is_table(form) and isinstance(value, dict):
                 return self._table(value, form.origin, key)
             if form.is_a(Mapping) and isinstance(value, dict):
@@ -186,8 +190,16 @@ def _is_table(form: Form) -> bool:
     return form.is_a(Input) or is_typeddict(form.origin)
 
 
+def _meant(value: Any, options: tuple[Form, ...]) -> Form:
+    """The alternative of a union that the user meant. Of two tables, it knows more of the keys."""
+    fitting = [form for form in options if _fits(value, form)]
+    if isinstance(value, dict) and fitting and all(map(_is_table, fitting)):
+        return max(fitting, key=lambda form: len(value.keys() & keys_of(form.origin)[0].keys()))
+    return (fitting or options)[0]
+
+
 def _fits(value: Any, form: Form) -> bool:
-    """Whether this is the alternative of a union that the user meant."""
+    """Whether a value has the shape of this alternative."""
     if isinstance(value, dict):
         return _is_table(form) or form.is_a(Mapping)
     if isinstance(value, list):

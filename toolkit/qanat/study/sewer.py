@@ -7,24 +7,59 @@ from typing import Any, ClassVar, Literal, TypedDict
 
 import networkx as nx
 
-from qanat import sewer
-from qanat.core.errors import InputError
+from qanat import sewer, swmm
+from qanat.core.errors import InputError, listing
 from qanat.core.inputs import Input
+from qanat.core.notices import notify
+from qanat.gis.api import read_tables, with_crs
+from qanat.gis.spec import Layers, NetworkKind
+from qanat.io.catalog import DIAMETER, ROUGHNESS
 from qanat.io.tables import Column, NetworkTables, read_network, read_table
 from qanat.sewer.limits import Hydrograph
 from qanat.study.runner import Job
 from qanat.study.schema import Study, required
 
 _NODE_TYPES = {"manhole": "manhole", "junction": "manhole", "outfall": "outfall"}
+_NODE_TYPE = Column("type", "text", aliases=("node_type", "kind"), choices=_NODE_TYPES)
+_INFLOW_SCALE = Column("inflow_scale", sign="non-negative", hints=("scale",))
+_BASE_INFLOW = Column("base_inflow", "flow", sign="non-negative", hints=("inflow",))
 _NODE_COLUMNS = (
-    Column("type", "text", aliases=("node_type", "kind"), choices=_NODE_TYPES),
     Column("ground", "length", required=True, aliases=("ground_level", "ground_elevation", "rim")),
-    Column("inflow_scale", sign="non-negative", hints=("scale",)),
-    Column("base_inflow", "flow", sign="non-negative", hints=("inflow",)),
+    _INFLOW_SCALE,
+    _BASE_INFLOW,
     Column("min_invert", "length", hints=("invert",)),
     Column("stage", "length"),
 )
 _LINK_COLUMNS = (Column("design_flow", "flow", sign="positive", hints=("flow",)),)
+#: Layers may describe an existing sewer, for `qanat import`. A new design has no use for these.
+_NODE_STRUCTURES = {kind: kind for kind in ("storage", "divider")}
+_LINK_STRUCTURES = {kind: kind for kind in ("pump", "orifice", "weir", "outlet")}
+STRUCTURES = (*_NODE_STRUCTURES, *_LINK_STRUCTURES)
+_INVERT = Column("invert", "length", aliases=("invert_level",))
+_EXISTING = (
+    DIAMETER,
+    ROUGHNESS,
+    Column("upper_invert", "length"),
+    Column("lower_invert", "length"),
+)
+LAYERS = NetworkKind(
+    node_columns=(
+        replace(_NODE_TYPE, choices=_NODE_TYPES | _NODE_STRUCTURES),
+        *_NODE_COLUMNS,
+        _INVERT,
+    ),
+    link_columns=(
+        Column("type", "text", choices={"pipe": "pipe", "conduit": "pipe"} | _LINK_STRUCTURES),
+        *_LINK_COLUMNS,
+        *_EXISTING,
+    ),
+    customer_columns=(
+        replace(_BASE_INFLOW, aliases=("demand",), plausible=(0, 10), hints=("demand", "inflow")),
+        _INFLOW_SCALE,
+    ),
+    ground="ground",
+    gravity=True,
+)
 _HYDROGRAPH_COLUMNS = (
     Column("time", "time", required=True, sign="non-negative"),
     Column("flow", "flow", required=True, aliases=("inflow", "discharge"), sign="non-negative"),
@@ -49,6 +84,11 @@ class _Tables(Input):
     hydrograph: Hydrograph | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Layers(Layers):
+    hydrograph: Hydrograph | None = None
+
+
 class _Hydraulics(TypedDict, total=False):
     surcharge_method: Literal["extran", "slot", "both"]
     sealed: Collection[Hashable] | bool
@@ -67,7 +107,9 @@ class SewerStudy(Study):
 
     readers: ClassVar = {Hydrograph: _hydrograph}
 
-    network: Path | _Tables
+    network: Path | _Tables | _Layers
+    #: The reference system of the network's coordinates.
+    crs: str | None = None
     catalog: Path | None = None
     hydraulics: _Hydraulics = field(default_factory=_Hydraulics)
     decisions: _Decisions = field(default_factory=_Decisions)
@@ -106,29 +148,61 @@ def check(study: SewerStudy, design: Path | None = None) -> sewer.SewerDesign:
 
 
 def _arguments(study: SewerStudy) -> dict[str, Any]:
-    network = study.network
     return {
-        "network": network if isinstance(network, Path) else _layout(network, study.storms),
+        "network": _network(study),
         **{key: getattr(study, key) for key in ("catalog", "limits", "costs", "trench", "storms")},
         **study.hydraulics,
         **study.decisions,
     }
 
 
+def _network(study: SewerStudy) -> nx.MultiDiGraph | Path:
+    network = study.network
+    if isinstance(network, _Layers):
+        return layout_of_layers(network, study.crs, network.hydrograph, study.storms)
+    if isinstance(network, Path) and study.crs is None:
+        return network
+    graph = swmm.read(network) if isinstance(network, Path) else _layout(network, study.storms)
+    return with_crs(graph, study.crs)
+
+
+def layout_of_layers(
+    layers: Layers, crs: str | None, hydrograph: Any, storms: Sequence[sewer.Storm]
+) -> nx.MultiDiGraph:
+    """The layout of a new sewer that was drawn in a GIS."""
+    tables = read_tables(layers, LAYERS, crs)
+    for table in (tables.nodes, tables.links):
+        for at, row in enumerate(table):
+            if row.get("type") in STRUCTURES:
+                hint = "Make a model with qanat import, and complete it in SWMM"
+                raise table.error(at, "type", f"a new design cannot have a {row['type']}", hint)
+    held = {*tables.nodes.headers, *tables.links.headers}
+    if unused := [column.name for column in (_INVERT, *_EXISTING) if column.name in held]:
+        notify(f"This is a new design, so the layers' {listing(unused)} are not used.")
+    return with_inflows(tables, hydrograph, storms)
+
+
 def _layout(files: _Tables, storms: Sequence[sewer.Storm]) -> nx.MultiDiGraph:
-    tables = read_network(files.nodes, files.links, _NODE_COLUMNS, _LINK_COLUMNS)
+    tables = read_network(files.nodes, files.links, (_NODE_TYPE, *_NODE_COLUMNS), _LINK_COLUMNS)
     graph = tables.graph
     graph.graph["file"] = str(files.links)
     if "outfall" not in dict(graph.nodes(data="type")).values():
         hint = "Give the node where the water leaves the type outfall"
         raise tables.nodes.error(None, "type", "the layout has no outfall", hint)
+    return with_inflows(tables, files.hydrograph, storms)
+
+
+def with_inflows(
+    tables: NetworkTables, hydrograph: Any, storms: Sequence[sewer.Storm]
+) -> nx.MultiDiGraph:
+    """The graph of the tables, with the hydrograph at each manhole that has an inflow."""
     own = [storm.hydrograph for storm in storms]
-    hydrograph = files.hydrograph or (own[0] if own and all(own) else None)
+    hydrograph = hydrograph or (own[0] if own and all(own) else None)
     if hydrograph:
         _give_inflows(tables, hydrograph)
     elif any(own) or "inflow_scale" in tables.nodes.headers:
         raise InputError("the inflows have no hydrograph", place="key network", hint="Name one")
-    return graph
+    return tables.graph
 
 
 def _give_inflows(tables: NetworkTables, hydrograph: Any) -> None:

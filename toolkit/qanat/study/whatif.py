@@ -10,6 +10,7 @@ import networkx as nx
 from qanat import whatif
 from qanat.core.errors import InputError
 from qanat.core.inputs import Input
+from qanat.gis.api import with_crs
 from qanat.study.networks import HydraulicsTable, NetworkStudy, load_pipe_network
 from qanat.study.runner import Job
 from qanat.whatif.runner import load
@@ -67,5 +68,5 @@ def solve(study: WhatIfStudy, job: Job) -> whatif.WhatIf:
 
 def _network(study: WhatIfStudy) -> nx.MultiDiGraph:
     if isinstance(study.network, Path) and study.hydraulics == HydraulicsTable():
-        return load(study.network)
+        return with_crs(load(study.network), study.crs)
     return load_pipe_network(study)

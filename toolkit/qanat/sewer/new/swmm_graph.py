@@ -40,6 +40,7 @@ def draw(
     report = {"REPORT": [["NODES", "ALL"], ["LINKS", "ALL"]]}
     graph = nx.MultiDiGraph(engine="swmm", flow_units="CMS", options=options, sections=report)
     graph.graph["link_order"] = [name for _, _, name, _ in named_edges(layout.graph)]
+    graph.graph.update(_only(layout.graph.graph, "crs"))
     for name, data in layout.graph.nodes(data=True):
         graph.add_node(name, **_node(data, storm))
     for pipe, (name, head) in enumerate(zip(layout.pipes, _heads(site, profile), strict=True)):
