@@ -3,6 +3,7 @@
 Commands import what they need when they run, so that `qanat --help` answers at once.
 """
 
+import gc
 import io
 import sys
 import warnings
@@ -73,6 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # An id in a script that the console lacks must not end a finished run with a traceback.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # At Python's own 700 objects, the collector takes a sixth of start-up and of the report.
+    gc.set_threshold(100_000)
     try:
         with warnings.catch_warnings():  # noqa: TID251  (the command owns its process)
             warnings.showwarning = _show_warning

@@ -1,12 +1,19 @@
 """The fire flow that a hydrant can draw."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from qanat.core.arrays import Floats, Ints
-from qanat.epanet.engine.supply import Supply, SupplySolver
-from qanat.epanet.engine.variant import EpanetVariant
 from qanat.whatif.changes.epanet import FireFlow
 from qanat.whatif.simulators.base import Row
+
+if TYPE_CHECKING:
+    # These load numba, which a SWMM study does not need.
+    from qanat.epanet.engine.supply import Supply, SupplySolver
+    from qanat.epanet.engine.variant import EpanetVariant
 
 COLUMNS = ("fire_flow_m3s", "fire_flow_limited_by", "fire_flow_shortfall_m3s")
 
