@@ -4,10 +4,15 @@ import importlib.util
 from pathlib import Path
 
 import numpy as np
+import pytest
 from pytest import approx
 from scipy.optimize import brentq
 
 from qanat import epanet, whatif
+from qanat.epanet.engine.audit import Kind
+from qanat.epanet.engine.supply import SupplySolver
+from qanat.epanet.engine.supply_audit import audit_instants
+from qanat.epanet.engine.variant import EpanetVariant
 from qanat.optimize import Search
 from qanat.whatif import Close, Leak, Limits, ScaleDemand, Scenario
 from tests.epanet.helpers import FAULTS, head_loss
@@ -114,3 +119,20 @@ def test_instants_get_the_same_verdict_together_as_alone(tmp_path):
         assert together.equals(study(path, scenarios, measures=alone).scenarios[together.columns])
         noticed += together.warnings.notna().sum()
     assert noticed > 10
+
+
+@pytest.mark.parametrize("wrong", [0, 3, 5])
+def test_water_planted_in_one_instant_among_many_is_found_in_that_one_alone(tmp_path, wrong):
+    path = write_random_model(tmp_path, 1, ["pump"])
+    variant = EpanetVariant(epanet.to_model(epanet.load(path)), 20, 0)
+    solver, instants = SupplySolver(variant), []
+    for factor in np.linspace(0.5, 1, 6):
+        variant.scale_demand(np.arange(variant.project.node_count), factor)
+        solver.prepare()
+        instants += solver.steps()
+        variant.restore()
+    assert audit_instants(variant.engine, instants) == [None] * 6
+    outlet = variant.project.link_ends[variant.project.link_index["pump"], 1]
+    instants[wrong].record.demand[outlet] += 1e-3
+    found = [[each.kind for each in run.faults] for run in audit_instants(variant.engine, instants)]
+    assert found == [[Kind.CONTINUITY] if k == wrong else [] for k in range(6)]
