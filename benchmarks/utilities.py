@@ -3,12 +3,13 @@
 python -m benchmarks.utilities {size,upgrade,causes,speed} [MODEL ...] [--seeds 5] [--seconds 60]
 
 `size` replaces every pipe, at 20 m or no worse than now. `upgrade` keeps, replaces or duplicates
-each for 30 % more demand. `causes` leaves out `--no-worse`, and then exempts the nodes that the
-result names. `speed` times one evaluation of the whole period beside the bare engine.
+each for 30 % more demand. `causes` leaves out `--no-worse`, and then exempts the nodes that its
+hints name. `speed` times one evaluation of the whole period beside the bare engine.
 """
 
 import argparse
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -105,7 +106,8 @@ def run(mode: str, name: str, seed: int, seconds: float, exempt: Sequence[str] =
     print(line, flush=True)
     for cause in result["causes"]:
         print(f"    {cause['kind']}: {cause['message']} {cause['hint']}", flush=True)
-    named = [node for c in result["causes"] if "--exempt" in c["hint"] for node in c["elements"]]
+    advised = re.findall(r"--exempt (\S+)\.", " ".join(each["hint"] for each in result["causes"]))
+    named = [node for ids in advised for node in ids.split(",")]
     if mode == "causes" and named and not exempt:
         return run(mode, name, seed, seconds, named)
     return share if verdict == "valid, confirmed" else np.inf

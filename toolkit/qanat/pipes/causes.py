@@ -101,7 +101,9 @@ class Diagnosis:
         self.notes = self.notes or tuple(note for note in solution.notes if note == NONE_EXISTS)
         missed = _misses(sizing, _solved(sizing.operating_point(solution.design)))
         self.relaxed, study = sizing.variant(), sizing.study
-        for place in suspects.keys() if hopeless else suspects.keys() & missed.keys():
+        # Over a period, the trial may have served a suspect only by breaking another limit.
+        at_a_price = sizing.screening and missed.keys() - suspects.keys()
+        for place in suspects.keys() if hopeless or at_a_price else suspects.keys() & missed.keys():
             self.unreachable[place] = excess = min(suspects[place], missed.get(place, math.inf))
             # A loading that is solved again more finely has the same places.
             for loading in range(place.loading, len(study.loadings), study.stated):
@@ -124,12 +126,15 @@ class Diagnosis:
     def causes(self, violations: Sequence[Check] | None = None) -> list[Cause]:
         """One for each limit, less the places that a design with these `violations` serves."""
         causes = []
-        for at, excess in self._by_constraint().items():
-            constraint = self._sizing.constraints[at]
+        for at, waived in self._by_constraint().items():
+            constraint, excess = self._sizing.constraints[at], waived
             if violations is not None:
                 failing = {check.element for check in violations if check.limit == constraint.limit}
-                excess = {name: x for name, x in excess.items() if failing & {name, None}}
+                excess = {name: x for name, x in waived.items() if failing & {name, None}}
             if excess and (cause := constraint.cause(list(excess), np.array([*excess.values()]))):
+                if self._sizing.screening and len(excess) < len(waived):
+                    # This design serves the others by chance, and the next search may not.
+                    cause = replace(cause, hint=constraint.hint(list(waived)))
                 causes.append(cause)
         return causes
 

@@ -21,8 +21,10 @@ from qanat.pipes.spec import NodeLimits
 from qanat.pipes.tree_programme import TreeProgramme
 from qanat.results import Check
 
-# A hint spells out this many ids; and a node within this many links of a tank or pump is at it.
-_MAX_LISTED, _NEAR_LINKS = 20, 2
+# A hint spells out this many characters of ids, which any command line takes.
+_MAX_LISTED = 1000
+# A node within this many links of a tank or pump is at it.
+_NEAR_LINKS = 2
 
 
 class _Pressure(FixedBounds):
@@ -64,12 +66,9 @@ class _Pressure(FixedBounds):
             supplied[self.index[n]] for n in elements
         ):
             ways.append("apply the limit only where water is drawn with --pressure-at demand")
-        elements = [*self.study.limits.exempt_nodes, *elements]
-        ids = (
-            ",".join(map(str, elements))
-            if len(elements) <= _MAX_LISTED
-            else "and the ids under causes in result.json"
-        )
+        ids = ",".join(map(str, [*self.study.limits.exempt_nodes, *elements]))
+        if len(ids) > _MAX_LISTED:
+            ids = "and the ids under causes in result.json"
         ways.append(f"lift the limit there with --exempt {ids}")
         return f"To go on, {', or '.join(ways)}."
 
