@@ -7,6 +7,7 @@ import pytest
 
 import qanat
 from qanat import InputError, QanatWarning
+from qanat.core.notices import recorded
 from tests.gis.drawing import DEGREES, UTM, read_layer
 from tests.report.helpers import MARKUP, result
 
@@ -57,7 +58,7 @@ def test_tanks_and_demands_come_back_and_pumps_come_back_closed(cli, models):
     pumps = [name for name, (*_, data) in links(model).items() if data["type"] == "pump"]
     assert pumps and "closed pipes" in errors
     assert {links(again)[name][2]["status"] for name in pumps} == {"closed"}
-    with pytest.raises(InputError, match=r"feature \d+ .*layers cannot describe a pump"):
+    with recorded(quiet=True), pytest.raises(InputError, match=r"feature \d+ .* describe a pump"):
         qanat.read_layers(qanat.Layers("layers/network.gpkg"))
 
 
@@ -70,7 +71,8 @@ def test_a_sewers_levels_come_back(cli, models):
 def test_results_are_not_read_back_as_limits(models, tmp_path):
     qanat.save(qanat.run(models / "orchard/study.toml"), tmp_path)
     assert "min_pressure_m" in read_layer(tmp_path / "design.gpkg", "nodes")[1]["H1"][1]
-    node = qanat.read_layers(qanat.Layers(tmp_path / "design.gpkg")).nodes["H1"]
+    with pytest.warns(QanatWarning, match="not read as input: .*min_pressure_m"):
+        node = qanat.read_layers(qanat.Layers(tmp_path / "design.gpkg")).nodes["H1"]
     assert node["demand"] == 0.006 and not {"min_pressure", "max_pressure"} & node.keys()
 
 

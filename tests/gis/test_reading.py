@@ -265,6 +265,12 @@ def test_a_stray_point_is_left_out_only_of_a_model_and_only_without_a_flow(read)
         read(lines, nodes=[end, point(9, 9, id="B", demand_lps=1)])
 
 
+def test_unused_points_and_levels_that_may_be_in_feet_get_a_notice(read):
+    nodes, hydrants = [point(400, 0, elevation=120)], [point(90, 0, demand_lps=5)]
+    notices = read([MAIN], site=NEW_YORK, nodes=nodes, hydrants=hydrants).graph["notices"]
+    assert "read in metres: elevation" in notices and "points are not used: hydrants" in notices
+
+
 def test_a_length_with_a_unit_is_shared_and_one_without_is_not_used(read):
     graph = read([line((0, 0), (400, 0), length_ft=2000)], nodes=[point(100, 0)])
     assert values(graph, "length") == pytest.approx({"P1_1": 152.4, "P1_2": 457.2}, abs=0.002)

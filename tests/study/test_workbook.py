@@ -8,12 +8,12 @@ import openpyxl
 import pytest
 
 import qanat
-from qanat.study.workbook import workbook_files
+from qanat.study.workbook import workbook
 from tests.report.helpers import result
 
 
 def sheets(design):
-    book = openpyxl.load_workbook(io.BytesIO(workbook_files(design)["design.xlsx"]))
+    book = openpyxl.load_workbook(io.BytesIO(workbook(design, design)))
     return {sheet.title: [list(row) for row in sheet.values] for sheet in book}
 
 
@@ -36,7 +36,6 @@ def test_the_bill_adds_up_and_the_schedules_hold_numbers(models, tmp_path):
 def test_every_kind_of_design_has_one(kind, sheet):
     found = sheets(result(kind))
     assert sheet in found and found["Summary"][1] == ["Cost", pytest.approx(result(kind).cost)]
-    assert workbook_files(result("closures")) == {}
 
 
 def test_an_invalid_design_says_so_on_the_first_sheet():
@@ -48,7 +47,7 @@ def test_an_invalid_design_says_so_on_the_first_sheet():
 def test_users_text_stays_text(text):
     design = result("pipes")
     design = replace(design, pipes=design.pipes.assign(product=text).rename(index={"down": text}))
-    data = workbook_files(replace(design, notes=(text,)))["design.xlsx"]
+    data = workbook(replace(design, notes=(text,)), design)
     cells = [c for sheet in openpyxl.load_workbook(io.BytesIO(data)) for row in sheet for c in row]
     assert [cell.data_type for cell in cells if cell.value == text] == ["s"] * 5
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

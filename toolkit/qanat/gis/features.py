@@ -78,13 +78,20 @@ def read_features(
 ) -> list[Feature]:
     """The features with their values. `renamed` gives the header that a field stands for."""
     features = [Feature(layer, at, {}) for at in range(len(layer.numbers))]
-    for field, header in _matches(layer, columns, renamed).items():
+    matches = _matches(layer, columns, renamed)
+    bare = [k for k, each in matches.items() if each.column.kind == "length" and not each.factor]
+    if bare and layer.system and layer.system.is_in_feet:
+        notify(
+            f"{layer.title}: the map is in feet, but a field without a unit is read in metres: "
+            f"{listing(bare)}. If that is wrong, end its name with _ft."
+        )
+    for field, header in matches.items():
         for feature, cell in zip(features, layer.fields[field], strict=True):
             try:
                 value = _value(cell, header)
             except InputError as error:
-                hint = f"{(error.hint or '').rstrip('.?')}. {_how_to_name(field, header.column)}"
-                raise feature.error(f"in the field {field}, {error.problem}", hint) from None
+                hint = _how_to_name(field, header.column)
+                raise feature.error(f"in the field {field}, {error}", hint) from None
             if value is not None:
                 feature.values[header.column.name] = value
     return features
@@ -107,7 +114,7 @@ def _matches(
     layer: Layer, columns: Sequence[Column], renamed: Mapping[str, str]
 ) -> dict[str, Match]:
     """The column of each field that gives one. As in a table, no field is lost in silence."""
-    results = layer.metadata.get(RESULT_FIELDS, "").split(",")
+    results = _results(layer, columns, renamed)
     found: dict[str, Match] = {}
     unused = []
     for field, cells in layer.fields.items():
@@ -136,6 +143,18 @@ def _matches(
     if unused := [*unused, *(field for field in found if field not in chosen)]:
         notify(f"{layer.title}: these fields are not used: {listing(unused, shown=40)}")
     return chosen
+
+
+def _results(layer: Layer, columns: Sequence[Column], renamed: Mapping[str, str]) -> list[str]:
+    """The fields that qanat wrote as results, with a notice of those that look like input."""
+    listed = layer.metadata.get(RESULT_FIELDS, "").split(",")
+    results = [field for field in listed if field in layer.fields and field not in renamed]
+    if alike := [field for field in results if match(field, columns)]:
+        notify(
+            f"{layer.title}: these fields hold results, and are not read as input: "
+            f"{listing(alike)}. To use one, name it in fields (--field)."
+        )
+    return results
 
 
 def _recognised(layer: Layer, field: str, columns: Sequence[Column]) -> Match | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 
-from qanat.core.errors import InputError, listing, suggest
+from qanat.core.errors import InputError, listing, require_choice
 from qanat.core.graphs import check_size
 from qanat.core.notices import notify
 from qanat.gis.crs import ReferenceSystem
@@ -35,6 +35,7 @@ def build(layers: Layers, kind: NetworkKind, crs: str | None) -> NetworkTables:
     """The network of the layers, with its coordinates in `crs` or else in the lines' system."""
     given = None if crs is None else ReferenceSystem.parse(crs)
     found = _read_layers(layers, kind, given)
+    _require_fields(found, layers.fields)
     system = found["lines"].system
     assert system is not None
     lines = read_features(found["lines"], [*_LINK_COLUMNS, *kind.link_columns], layers.fields)
@@ -68,7 +69,8 @@ def _read_layers(
     found = {"lines": placed(lines, given, given)}
     if found["lines"].shapes[0] != lines.shapes[0]:
         notify(f"{lines.title} is transformed from {lines.system} to {given}.")
-    beside = {name.lower(): name for name in layer_names(source.file)} if lines.name else {}
+    shapes = layer_names(source.file) if lines.name else {}
+    beside = {name.lower(): name for name in shapes}
     for role in ("nodes", kind.root_layer, "customers"):
         path = getattr(layers, role)
         if path is None and role in beside:
@@ -77,12 +79,19 @@ def _read_layers(
             found[role] = placed(layer, given, found["lines"].system)
         elif path is not None:
             notify(f"{layer.title} is empty, so it gives no {role}.")
-    known = {field for layer in found.values() for field in layer.fields}
-    for field in layers.fields:
-        if field not in known:
-            problem = f"no layer has the field {field!r}"
-            raise InputError(problem, file=source.file, hint=suggest(field, sorted(known)))
+    used = {layer.name for layer in found.values() if layer.file == source.file}
+    if unused := [name for name, shape in shapes.items() if "Point" in shape and name not in used]:
+        notify(
+            f"{source.file}: these layers of points are not used: {listing(unused)}. To use one, "
+            f"give it as nodes, {kind.root_layer} or customers."
+        )
     return found
+
+
+def _require_fields(found: dict[str, Layer], names: Collection[str]) -> None:
+    known = sorted({field for layer in found.values() for field in layer.fields})
+    for name in names:
+        require_choice(name, known, f"no layer has the field {name!r}", file=found["lines"].file)
 
 
 def _points(found: dict[str, Layer], layers: Layers, kind: NetworkKind) -> list[Feature]:
@@ -200,11 +209,12 @@ def _link_names(links: Sequence[DrawnLink]) -> list[str]:
     _refuse_repeated_ids(list(pieces))
     taken = {feature.values["id"] for feature in pieces if "id" in feature.values}
     names = []
+    numbered: dict[Feature, Iterator[str]] = {}
     for link in links:
         feature = link.feature
         name = feature.values.get("id", f"P{feature.number}")
         if pieces[feature] > 1 or ("id" not in feature.values and name in taken):
-            name = next(_free_names(f"{name}_", taken))
+            name = next(numbered.setdefault(feature, _free_names(f"{name}_", taken)))
         taken.add(name)
         names.append(name)
     return names

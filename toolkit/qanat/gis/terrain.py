@@ -37,7 +37,7 @@ def ground_levels(
             factor = _metres_per_unit(grid, file, own, unit)
             places = system.transform(np.reshape([node.xy for node in nodes], (-1, 2)), own)
             return [_level(grid, *pair, factor, file) for pair in zip(nodes, places, strict=True)]
-    except rasterio.errors.RasterioError as error:
+    except (rasterio.errors.RasterioError, OSError) as error:
         hint = "Export the terrain from your GIS as a GeoTIFF"
         raise InputError("this is not a GeoTIFF, or is damaged", file=file, hint=hint) from error
 

@@ -12,12 +12,11 @@ from qanat.gis.api import checked_crs
 from qanat.io.files import PathLike, csv_bytes, refuse_overwrite
 from qanat.io.folder import VERDICTS, Folder
 from qanat.report import to_html
-from qanat.results import Result
+from qanat.results import Design, Result
 from qanat.study.examples import description
 from qanat.study.json_values import as_json
 from qanat.study.map_files import geojson_files, geopackage_files, network_of
 from qanat.study.saved import FORMAT_VERSION, SavedResult
-from qanat.study.workbook import workbook_files
 
 
 def save(result: Result, folder: PathLike, *, crs: str | None = None) -> list[Path]:
@@ -72,7 +71,7 @@ def _for_other_programs(result: Result, folder: Path, crs: str | None) -> dict[s
     files = _if_possible("the GeoJSON", partial(geojson_files, crs=crs), result)
     if crs:
         files |= _if_possible("the GeoPackage", partial(geopackage_files, crs=crs), result)
-    files |= _if_possible("design.xlsx", workbook_files, result)
+    files |= _if_possible("design.xlsx", _workbook, result)
     for name in list(files):
         try:
             refuse_overwrite(folder / name, result.inputs)
@@ -91,6 +90,15 @@ def _if_possible(
     except Exception as error:
         notify(f"{what} could not be made ({type(error).__name__}: {error})")
         return {}
+
+
+def _workbook(result: Result) -> dict[str, bytes]:
+    design = getattr(result, "best", result)
+    if not isinstance(design, Design):
+        return {}
+    from qanat.study.workbook import workbook
+
+    return {"design.xlsx": workbook(result, design)}
 
 
 def _report(result: Result) -> dict[str, bytes]:

@@ -6,6 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
 from qanat.results import Design, Result
 
 #: The sheet of each table, in order.
@@ -26,13 +31,8 @@ _MIN_WIDTH, _MAX_WIDTH = 16, 110
 Row = Sequence[Any]
 
 
-def workbook_files(result: Result) -> dict[str, bytes]:
-    """`design.xlsx` for a design, and nothing for any other result."""
-    design = getattr(result, "best", result)
-    if not isinstance(design, Design):
-        return {}
-    from openpyxl import Workbook
-
+def workbook(result: Result, design: Design) -> bytes:
+    """The file of a result's design, which for a comparison is its best."""
     book, tables = Workbook(write_only=True), design.tables()
     _add_sheet(book, "Summary", _summary(result, design), is_table=False)
     for name in [name for name in _SHEETS if name in tables]:
@@ -45,7 +45,7 @@ def workbook_files(result: Result) -> dict[str, bytes]:
         title = "Reach schedule" if design.kind == "canal" and not is_bill else _SHEETS[name]
         _add_sheet(book, title, rows, is_table=not is_bill)
     book.save(content := io.BytesIO())
-    return {"design.xlsx": content.getvalue()}
+    return content.getvalue()
 
 
 def _summary(result: Result, design: Design) -> list[Row]:
@@ -64,9 +64,6 @@ def _summary(result: Result, design: Design) -> list[Row]:
 
 def _add_sheet(book: Any, title: str, rows: Sequence[Row], *, is_table: bool) -> None:
     """Add rows, the first in bold. A table can be sorted and filtered."""
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
     sheet = book.create_sheet(title)
     for number, cells in enumerate(zip(*rows, strict=True), 1):
         letters = max(len(cell) if isinstance(cell, str) else 0 for cell in cells)
@@ -75,7 +72,7 @@ def _add_sheet(book: Any, title: str, rows: Sequence[Row], *, is_table: bool) ->
     sheet.freeze_panes = "A2"
     if is_table:
         sheet.auto_filter.ref = f"A1:{get_column_letter(len(rows[0]))}{len(rows)}"
-    header = [_cell(sheet, str(name), is_money=False) for name in rows[0]]
+    header = [_text_cell(sheet, _text(name)) for name in rows[0]]
     for cell in header:
         cell.font = Font(bold=True)
     sheet.append(header)
@@ -87,16 +84,25 @@ def _add_sheet(book: Any, title: str, rows: Sequence[Row], *, is_table: bool) ->
 
 def _cell(sheet: Any, value: Any, *, is_money: bool) -> Any:
     """A number as a number, and anything else as text that Excel never takes for a formula."""
-    from openpyxl.cell import WriteOnlyCell
-
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if not isinstance(value, int | float):
-        cell = WriteOnlyCell(sheet, _ESCAPE.sub("_x005F_", _ILLEGAL.sub("\ufffd", str(value))))
-        cell.data_type, cell.number_format = "s", "@"
-        return cell
+        text = _text(value)
+        # openpyxl takes these for a formula or an error. A plain value is quicker than a cell.
+        return _text_cell(sheet, text) if text.startswith(("=", "#")) else text
     if not is_money:
         return value
     cell = WriteOnlyCell(sheet, value)
     cell.number_format = "#,##0.00"
+    return cell
+
+
+def _text(value: Any) -> str:
+    return _ESCAPE.sub("_x005F_", _ILLEGAL.sub("\ufffd", str(value)))
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    cell = WriteOnlyCell(sheet, text)
+    # With this format, it also stays text when it is edited.
+    cell.data_type, cell.number_format = "s", "@"
     return cell
