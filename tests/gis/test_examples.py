@@ -82,7 +82,7 @@ def test_an_imported_model_is_designed_as_the_study_is(cli, models, tmp_path):
     folder = models / "orchard"
     command = ("import", folder / "layout.gpkg", "--terrain", folder / "terrain.tif")
     status, output, _ = cli(*command, "--out", "farm.inp")
-    assert status == 0 and f"--crs {UTM}" in output
+    assert status == 0 and f"--crs {UTM}" in output and "10 of the pipes have no diameter" in output
     limits = ("--min-pressure", 30, "--max-velocity", 2)
     assert (
         cli("design", "farm.inp", "--catalog", folder / "catalog.csv", *limits, "--crs", UTM)[0]

@@ -40,6 +40,7 @@ def round_trip(cli, path, kind):
     assert status == 0, errors
     model, again = qanat.read_network(path), qanat.read_network("again.inp")
     assert_same_network(model, again)
+    assert cli("check", "again.inp")[0] == 0
     return model, again, errors
 
 

@@ -14,6 +14,7 @@ import shapely
 import qanat
 from qanat import InputError, QanatWarning
 from qanat.core.notices import recorded
+from qanat.report.layout import lay_out
 from tests.gis.drawing import DEGREES, FEET, MERCATOR, UTM, Site, line, point, write_layer
 
 MAIN = line((0, 0), (400, 0), id="main")
@@ -269,6 +270,12 @@ def test_unused_points_and_levels_that_may_be_in_feet_get_a_notice(read):
     nodes, hydrants = [point(400, 0, elevation=120)], [point(90, 0, demand_lps=5)]
     notices = read([MAIN], site=NEW_YORK, nodes=nodes, hydrants=hydrants).graph["notices"]
     assert "read in metres: elevation" in notices and "points are not used: hydrants" in notices
+
+
+def test_the_reports_map_of_a_network_in_degrees_keeps_its_shape(read):
+    graph = read([line((0, 0), (300, 0), (300, 400), id="main")], site=Site(DEGREES, 10, 70))
+    start, bend, end = lay_out(graph).links["main"]
+    assert math.dist(start, bend) / math.dist(bend, end) == pytest.approx(0.75, rel=1e-3)
 
 
 def test_a_length_with_a_unit_is_shared_and_one_without_is_not_used(read):

@@ -44,7 +44,7 @@ def import_layers(
     **given: Any,
 ) -> None:
     """Make an EPANET or SWMM model from GIS layers."""
-    from qanat.study.layers import write_model
+    from qanat.study.layers import crs_code, write_model
     from qanat.study.runner import build
 
     kind = kind or ("sewer" if given["outfalls"] else "pipes")
@@ -64,7 +64,9 @@ def import_layers(
     graph = write_model(study, path)
     length = sum(length for *_, length in graph.edges(data="length"))
     print(f"{len(graph):,} nodes and {graph.number_of_edges():,} pipes, {length:,.0f} m in all")
-    if "[" not in (crs := graph.graph["crs"]):
+    if unsized := sum(not size for *_, size in graph.edges(data="diameter")):
+        print(f"{unsized:,} of the pipes have no diameter yet. Size them with qanat design")
+    if crs := crs_code(graph):
         print(f"For results as GIS layers, give --crs {crs} to the commands that use the model")
     print(f"Wrote {path}")
 

@@ -1,6 +1,7 @@
-"""The ways into this package. Each loads the optional libraries, or says what to install."""
+"""The ways into this package. They load the optional libraries, or say what to install."""
 
 import math
+from collections.abc import Hashable
 
 import networkx as nx
 import numpy as np
@@ -20,6 +21,31 @@ def read_tables(layers: Layers, kind: NetworkKind, crs: str | None) -> NetworkTa
     return build(layers, kind, crs)
 
 
+def coordinates(network: nx.MultiDiGraph) -> dict[Hashable, tuple[float, float]]:
+    """The nodes that have coordinates. Some tools fill in zeros for all, which counts as none."""
+    places = {
+        node: (data["x"], data["y"])
+        for node, data in network.nodes(data=True)
+        if all(data.get(key) is not None and math.isfinite(data[key]) for key in "xy")
+    }
+    return places if len(set(places.values())) > 1 else {}
+
+
+def east_scale(network: nx.MultiDiGraph) -> float:
+    """The length of a unit of x beside one of y: less than 1 where coordinates are in degrees."""
+    places = coordinates(network) if network.graph.get("crs") else {}
+    if not places:
+        return 1.0
+    require_extra()
+    from qanat.gis.crs import ReferenceSystem
+
+    system = ReferenceSystem.parse(network.graph["crs"])
+    if not system.crs.is_geographic:
+        return 1.0
+    east, north = np.hypot(*system.metres_per_unit(np.median(list(places.values()), axis=0)).T)
+    return float(east / north)
+
+
 def with_crs(network: nx.MultiDiGraph, crs: str | None) -> nx.MultiDiGraph:
     """The same graph, with the attribute `crs` set if a system is given."""
     if crs is not None:
@@ -34,12 +60,7 @@ def checked_crs(network: nx.MultiDiGraph, crs: str) -> str:
 
     with located(place="crs"):
         system = ReferenceSystem.parse(crs)
-    places = {
-        node: (data["x"], data["y"])
-        for node, data in network.nodes(data=True)
-        if all(data.get(key) is not None and math.isfinite(data[key]) for key in "xy")
-    }
-    if len(set(places.values())) < 2:
+    if not (places := coordinates(network)):
         notify("The network has no coordinates, so crs is not used and no layers are written.")
         return system.text
     points = np.array(list(places.values()), dtype=float)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+from qanat.gis.api import coordinates
 from qanat.report.findings import elements, weak_spots
-from qanat.report.layout import coordinates
 from qanat.results import Result
 
 if TYPE_CHECKING:

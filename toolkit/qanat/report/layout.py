@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 
 from qanat.core.arrays import Floats
+from qanat.gis.api import coordinates, east_scale
 from qanat.report.routes import Step, spanning_tree
 
 Point = tuple[float, float]
@@ -44,16 +45,6 @@ def layout_of(result: Any) -> Layout:
     return _layouts[result]
 
 
-def coordinates(network: nx.MultiDiGraph) -> dict[Hashable, Point]:
-    """The nodes that have coordinates. Some tools fill in zeros for all, which counts as none."""
-    places = {
-        node: (data["x"], data["y"])
-        for node, data in network.nodes(data=True)
-        if all(data.get(key) is not None and math.isfinite(data[key]) for key in "xy")
-    }
-    return places if len(set(places.values())) > 1 else {}
-
-
 def is_mapped(network: nx.MultiDiGraph) -> bool:
     """Whether enough nodes have coordinates to draw the network by them."""
     return 2 * len(coordinates(network)) > len(network)
@@ -65,6 +56,9 @@ def lay_out(network: nx.MultiDiGraph) -> Layout:
     if is_mapped(network):
         places = _completed(network, _without_outliers(coordinates(network)))
         lines = {k: [places[u], *(bends or ()), places[v]] for u, v, k, bends in edges}
+        if (scale := east_scale(network)) != 1:
+            places = {node: (x * scale, y) for node, (x, y) in places.items()}
+            lines = {link: [(x * scale, y) for x, y in line] for link, line in lines.items()}
         return Layout(places, lines)
     tree = spanning_tree(network)
     branches = sum(step.parent is not None for step in tree.values())

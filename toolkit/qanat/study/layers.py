@@ -71,11 +71,13 @@ def write_model(study: Any, path: Path) -> nx.MultiDiGraph:
         graph = _swmm_graph(tables, study.network.hydrograph)
     else:
         graph = _epanet_graph(tables, study.hydraulics.headloss)
-    # The file has no other place for it. A system without a code would not fit on the line.
-    if "[" not in graph.graph["crs"]:
-        graph.graph["title"] = f"Coordinates in {graph.graph['crs']}"
     (swmm if is_sewer else epanet).write(graph, path)
     return graph
+
+
+def crs_code(graph: nx.MultiDiGraph) -> str | None:
+    """The code of a graph's reference system; None for one that only a long WKT text describes."""
+    return None if "[" in graph.graph["crs"] else graph.graph["crs"]
 
 
 def _epanet_graph(tables: NetworkTables, headloss: str | None) -> nx.MultiDiGraph:
@@ -85,8 +87,15 @@ def _epanet_graph(tables: NetworkTables, headloss: str | None) -> nx.MultiDiGrap
             "Layers hold no pump curves or valve settings, so these links are written as closed "
             f"pipes: {listing(devices)}. Replace them in EPANET."
         )
+    # A closed pipe carries nothing, but EPANET asks for its size all the same.
+    sized = (data for *_, name, data in links if name not in devices and data.get("diameter"))
+    pipe: dict[str, Any] = next(sized, {})
     for data in devices.values():
+        data.pop("diameter", None)
+        data.update({key: pipe[key] for key in ("diameter", "roughness") if key in pipe})
         data.update(type="pipe", status="closed")
+    if crs := crs_code(tables.graph):
+        tables.graph.graph["title"] = f"Coordinates in {crs}"
     if "demand" not in tables.nodes.headers:
         notify("No node has a demand. Give a field demand_lps, customers, or a demand by length.")
     if limits := [name for name in tables.nodes.headers if name.endswith(("_pressure", "_head"))]:
