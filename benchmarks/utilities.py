@@ -107,7 +107,7 @@ def run(mode: str, name: str, seed: int, seconds: float, exempt: Sequence[str] =
     for cause in result["causes"]:
         print(f"    {cause['kind']}: {cause['message']} {cause['hint']}", flush=True)
     advised = re.findall(r"--exempt (\S+)\.", " ".join(each["hint"] for each in result["causes"]))
-    named = [node for ids in advised for node in ids.split(",")]
+    named = sorted({node for ids in advised for node in ids.split(",")})
     if mode == "causes" and named and not exempt:
         return run(mode, name, seed, seconds, named)
     return share if verdict == "valid, confirmed" else np.inf

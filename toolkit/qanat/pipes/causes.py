@@ -59,6 +59,8 @@ class Diagnosis:
         self.notes: tuple[str, ...] = ()
         #: The least excess that any design has had at each place that seems out of reach.
         self.unreachable: dict[Place, float] = {}
+        #: Places that the search ignores too, because a trial served them only at others' expense.
+        self.in_conflict: list[Place] = []
         #: The best design of a trial, if the search should start from it.
         self.start: Floats | None = None
         suspects = {} if tracker.exhausted else _suspects(sizing)
@@ -104,7 +106,11 @@ class Diagnosis:
         # Over a period, the trial may have served a suspect only by breaking another limit.
         at_a_price = sizing.screening and missed.keys() - suspects.keys()
         for place in suspects.keys() if hopeless or at_a_price else suspects.keys() & missed.keys():
-            self.unreachable[place] = excess = min(suspects[place], missed.get(place, math.inf))
+            excess = min(suspects[place], missed.get(place, math.inf))
+            if hopeless or place in missed:
+                self.unreachable[place] = excess
+            else:
+                self.in_conflict.append(place)
             # A loading that is solved again more finely has the same places.
             for loading in range(place.loading, len(study.loadings), study.stated):
                 constraint = self.relaxed.constraints[place.constraint]
@@ -132,9 +138,14 @@ class Diagnosis:
                 failing = {check.element for check in violations if check.limit == constraint.limit}
                 excess = {name: x for name, x in waived.items() if failing & {name, None}}
             if excess and (cause := constraint.cause(list(excess), np.array([*excess.values()]))):
-                if self._sizing.screening and len(excess) < len(waived):
-                    # This design serves the others by chance, and the next search may not.
-                    cause = replace(cause, hint=constraint.hint(list(waived)))
+                if self._sizing.screening:
+                    # If this design serves a waived place, it is by chance. The next one may not.
+                    others = sorted(
+                        (p.element for p in self.in_conflict if p.constraint == at), key=str
+                    )
+                    cause = replace(
+                        cause, hint=constraint.hint([*dict.fromkeys([*waived, *others])])
+                    )
                 causes.append(cause)
         return causes
 

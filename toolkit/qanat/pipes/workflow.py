@@ -69,7 +69,7 @@ def _search(
         (cost,), (violation,) = searched.evaluate(diagnosis.start[None])
         tracker.record(diagnosis.start, cost, violation, 0)
     solution = registry.search(method, searched, tracker)
-    if diagnosis is None or not (diagnosis.unreachable or diagnosis.notes):
+    if diagnosis is None or not (diagnosis.unreachable or diagnosis.in_conflict or diagnosis.notes):
         return solution
     # What was valid for the relaxed problem must not read as valid in the history.
     violation = float(sizing.evaluate(solution.design[None])[1][0])

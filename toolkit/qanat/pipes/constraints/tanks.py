@@ -55,7 +55,7 @@ class TankRecovery(FixedBounds):
             yield linear.rows(at, tanks, self.bounds[loading][tanks] - level, on_head=-1.0)
 
     def reason(self, elements: Sequence[object]) -> str:
-        return "The pumps and sources do not bring enough water to refill them."
+        return "Under their present controls, the pumps and sources do not refill them in time."
 
     def hint(self, elements: Sequence[object]) -> str:
         return (
