@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from qanat import sewer
-from qanat.core.errors import InputError
+from qanat.core.errors import InputError, QanatWarning
 from tests.sewer.helpers import CATALOG, new_design, quick
 from tests.swmm.helpers import STREET, save
 
@@ -41,3 +41,13 @@ def test_one_of_another_study_is_refused_and_can_still_be_resumed(runs, tmp_path
         resume("new_design", checkpoint)
     resume("retrofit", checkpoint)
     assert len(runs) == 6
+
+
+def test_one_whose_runs_were_of_another_length_is_kept_and_not_relied_on(tmp_path):
+    data = (RELEASE / "retrofit.bin").read_bytes()
+    (checkpoint := tmp_path / "checkpoint.bin").write_bytes(data)
+    path = save(tmp_path, STREET.replace("0:50", "0:12"))
+    options = {"replace_all": True, "search": quick(4), "checkpoint": checkpoint, "resume": True}
+    with pytest.warns(QanatWarning, match="starts afresh"):
+        assert sewer.design(path, CATALOG, **options).feasible
+    assert (tmp_path / "checkpoint.bin.old").read_bytes() == data

@@ -1,32 +1,20 @@
 """Floods that SWMM does not report. The right values come from plain runs in pyswmm."""
 
-from pathlib import Path
-
 import pytest
 
 import qanat
 from qanat import sewer, swmm
 from qanat.core.errors import InputError
 from qanat.swmm.network import links
-from tests.sewer.helpers import CATALOG, quick
+from tests.sewer.helpers import CATALOG, FAULTS, PIPES, failing, noted, quick
 from tests.swmm.helpers import STREET, pyswmm_flooding, pyswmm_statistics, save
 
-FAULTS = Path(__file__).with_name("faults")
-PIPES = FAULTS / "pipes.csv"
 CATCHMENTS = (FAULTS / "catchments.inp").read_text()
 LIFT = (
     "[STORAGE]\nWELL 8 4 0 FUNCTIONAL 0 0 10\n[PUMPS]\nLIFT WELL J1 * ON\n[DWF]\nWELL FLOW 0.002\n"
 )
 FREEBOARD = sewer.Limits(min_freeboard=0.3)
 WIDE = STREET.replace("LAR  0.3", "LAR  0.8")
-
-
-def failing(design):
-    return {(check.limit, check.element) for check in design.violations}
-
-
-def noted(design, words):
-    return any(words in note for note in design.notes)
 
 
 def test_a_storm_that_peaks_long_after_the_models_end_is_designed_for(tmp_path):

@@ -158,6 +158,9 @@ def test_the_other_surcharge_method_is_reported_and_can_be_required(tmp_path):
     assert any("disagree" in note for note in slot.notes)
     assert both.flooding == {"extran": 0, "slot": 0}
     assert both.cost > slot.cost
+    assert f"under EXTRAN it floods {slot.flooding['extran']:.3g} m3" in slot.headline()
+    assert "floods" not in both.headline()
+    assert any(f"It then costs {both.cost:,.2f}" in note for note in slot.notes)
 
 
 def test_each_storms_file_runs_from_the_output_folder(tmp_path):

@@ -50,6 +50,13 @@ _SWMM = (
     Flag("decisions.locked", "IDS", "SWMM: leave these pipes.", name="--lock", is_list=True),
     Flag("decisions.replace_all", "", "SWMM: price every pipe as new; keeping one is not free."),
     Flag("hydraulics.surcharge_method", "NAME", "SWMM: slot, extran or both; by default its own."),
+    Flag("scale_rain", "F", "SWMM: multiply the rain and the inflow hydrographs."),
+    Flag("limits.telescoping", "", "SWMM: let no new pipe drain into a smaller one."),
+    Flag("limits.max_outflow", "Q|existing", "SWMM: peak flow at each outfall."),
+    Flag("limits.allow_flooding", "IDS", "SWMM: nodes that may flood.", is_list=True),
+    Flag("limits.max_flood_volume", "V", "SWMM: the total volume that may flood."),
+    Flag("hydraulics.sealed", "IDS", "SWMM: nodes whose surcharge depth is real.", is_list=True),
+    Flag("limits.max_continuity_error", "SHARE", "SWMM: water lost or made up; by default 0.05."),
 )
 FLAGS = (*_EITHER, *_EPANET, *_SWMM)
 #: For each engine: its kind of study, the flags that it refuses, and why.

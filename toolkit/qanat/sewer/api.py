@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qanat.core.arrays import Bools, Floats
 from qanat.core.errors import InputError
+from qanat.core.inputs import Number
 from qanat.io.catalog import CatalogSource
 from qanat.io.files import PathLike
 from qanat.io.tables.reader import TableSource
@@ -44,6 +45,7 @@ def design(
     costs: Costs | None = None,
     trench: Trench | None = None,
     storms: Sequence[Storm] = (),
+    scale_rain: Number = 1.0,
     surcharge_method: str | None = None,
     pumps: bool = False,
     pipes: Collection[Hashable] | None = None,
@@ -76,6 +78,8 @@ def design(
         The shape of the trench, which sets the volume and the depth of the excavation.
     storms : sequence of Storm
         Every limit must hold in each. By default there is one, the model's own.
+    scale_rain : float
+        A factor on the rain and the inflow hydrographs of every storm, besides its own `scale`.
     surcharge_method : {"extran", "slot", "both"}, optional
         How SWMM treats a full pipe. By default the model's own, or `extran` for a layout.
     pumps : bool
@@ -107,7 +111,8 @@ def design(
     Returns
     -------
     SewerDesign
-        The cheapest valid design found. If there is none, the nearest, with `feasible` false.
+        The cheapest valid design found. If there is none, the nearest, with `feasible` false and
+        its `causes`.
     """
     tracker = Tracker(search or Search())
     check_method(method, METHODS, "sewers")
@@ -131,6 +136,7 @@ def check(
     costs: Costs | None = None,
     trench: Trench | None = None,
     storms: Sequence[Storm] = (),
+    scale_rain: Number = 1.0,
     surcharge_method: str | None = None,
     pipes: Collection[Hashable] | None = None,
     locked: Collection[Hashable] = (),
@@ -155,7 +161,8 @@ def check(
         lists every pipe, with its `slope` in m/m and, where a station stands, `pump`.
     replace_all : bool
         For an existing model: whether every pipe counts as new, and is priced.
-    costs, trench, storms, surcharge_method, pipes, locked, sealed, constraints, extra_cost
+    costs, trench, storms, scale_rain, surcharge_method, pipes, locked, sealed, constraints, \
+extra_cost
         As for `design`.
 
     Returns
@@ -178,8 +185,8 @@ class SewerProblem:
 
     Parameters
     ----------
-    network, catalog, limits, costs, trench, storms, surcharge_method, pumps, pipes, locked, \
-replace_all, sealed, constraints, extra_cost
+    network, catalog, limits, costs, trench, storms, scale_rain, surcharge_method, pumps, pipes, \
+locked, replace_all, sealed, constraints, extra_cost
         As for `design`.
     """
 
@@ -195,6 +202,7 @@ replace_all, sealed, constraints, extra_cost
         costs: Costs | None = None,
         trench: Trench | None = None,
         storms: Sequence[Storm] = (),
+        scale_rain: Number = 1.0,
         surcharge_method: str | None = None,
         pumps: bool = False,
         pipes: Collection[Hashable] | None = None,

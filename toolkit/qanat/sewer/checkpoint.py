@@ -12,7 +12,7 @@ import numpy as np
 
 from qanat.core.errors import InputError
 from qanat.core.notices import notify
-from qanat.io.files import read_bytes
+from qanat.io.files import read_bytes, write_atomic
 from qanat.optimize.checkpoint import Checkpoint
 from qanat.sewer.evaluator import SewerEvaluator
 from qanat.sewer.limits import Limits
@@ -33,20 +33,32 @@ _FORMAT_1, _RECORD_1 = b"qanat sewer checkpoint 1\n", struct.Struct("<16sdIII")
 def checkpointed(evaluator: SewerEvaluator, path: Path, *, resume: bool) -> Iterator[None]:
     """Keep the evaluator's answers in a file, which is deleted when the search is complete."""
     fingerprint = _fingerprint(evaluator.state)
-    if path.is_file():
-        _upgrade(path, resume=resume)
+    format_1 = _upgrade(path, resume=resume) if path.is_file() else None
     with closing(Checkpoint(path)) as checkpoint:
-        if resume and checkpoint.fingerprint not in ("", fingerprint):
-            problem = "this checkpoint is of another study, or of another version of qanat"
-            raise InputError(problem, file=path, hint="Run without resuming")
         if resume and not checkpoint.fingerprint:
             notify(f"{path}: there is no checkpoint, so the search starts afresh")
-        if not (resume and checkpoint.fingerprint):
+        elif resume and checkpoint.fingerprint != fingerprint:
+            if format_1 is None or not _starts_alike(checkpoint, evaluator):
+                problem = "this checkpoint is of another study, or of another version of qanat"
+                raise InputError(problem, file=path, hint="Run without resuming")
+            write_atomic(kept := path.with_name(f"{path.name}.old"), format_1)
+            notify(
+                f"{path}: this checkpoint was made with other limits, or by a version of qanat "
+                "that ran this model otherwise. Its results cannot be relied on, so the search "
+                f"starts afresh. It is kept as {kept.name}"
+            )
+        if not resume or checkpoint.fingerprint != fingerprint:
             checkpoint.reset(fingerprint, _COLUMNS)
         evaluator.use_checkpoint(checkpoint, _to_row, _from_row)
         yield
     if not evaluator.tracker.interrupted:
         path.unlink(missing_ok=True)
+
+
+def _starts_alike(checkpoint: Checkpoint, evaluator: SewerEvaluator) -> bool:
+    """Whether a checkpoint's search began with this problem's reference design."""
+    keys = [key for key, *_ in checkpoint.rows()]
+    return any(keys[:1] == [evaluator.key(evaluator.state.reference, each)] for each in Fidelity)
 
 
 def _to_row(assessed: SewerAssessment) -> tuple[float, bytes, int, bytes]:
@@ -59,11 +71,11 @@ def _from_row(cost: float, excess: bytes, worst: int, diagnostics: bytes) -> Sew
     )
 
 
-def _upgrade(path: Path, *, resume: bool) -> None:
-    """Move the whole records of a format 1 file into the store."""
-    data = read_bytes(path, max_bytes=2**34)
+def _upgrade(path: Path, *, resume: bool) -> bytes | None:
+    """Move the whole records of a format 1 file into the store, and return that file."""
+    original = data = read_bytes(path, max_bytes=2**34)
     if not data.startswith(_FORMAT_1):
-        return
+        return None
     fingerprint, _, data = data.removeprefix(_FORMAT_1).partition(b"\n")
     with closing(Checkpoint(new := path.with_name(f"{path.name}.new"))) as checkpoint:
         checkpoint.reset(fingerprint.decode(errors="replace"), _COLUMNS)
@@ -75,6 +87,7 @@ def _upgrade(path: Path, *, resume: bool) -> None:
                 row = (key, cost, data[start:middle], worst, data[middle:end])
                 checkpoint.append([row], lazily=True)
     new.replace(path)
+    return original
 
 
 def _fingerprint(problem: DesignProblem[Any]) -> str:

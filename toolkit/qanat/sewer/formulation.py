@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import networkx as nx
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from qanat import swmm
 from qanat.core.arrays import Floats
 from qanat.core.errors import InputError, listing, located, suggest
+from qanat.core.inputs import POSITIVE, Number, convert
 from qanat.io.catalog import Catalog, CatalogSource, read_catalog
 from qanat.io.files import PathLike
 from qanat.io.tables.reader import TableSource
@@ -45,6 +46,7 @@ class Formulation:
     costs: Costs | None
     trench: Trench | None
     storms: Sequence[Storm]
+    scale_rain: float
     surcharge_method: str | None
     pipes: Collection[Hashable] | None
     locked: Collection[Hashable]
@@ -59,6 +61,7 @@ class Formulation:
         """The formulation among the arguments of a function, which may have others too."""
         own = {each.name: arguments[each.name] for each in fields(cls) if each.name in arguments}
         own["limits"] = own["limits"] or Limits()
+        own["scale_rain"] = convert("scale_rain", own["scale_rain"], Annotated[Number, POSITIVE])
         return cls(**own)
 
     @property
@@ -133,7 +136,15 @@ class Formulation:
     def _new_design(self, prices: Prices) -> NewDesignProblem:
         only_existing = ("pipes", "locked", "replace_all", "sealed")
         _refuse({name: getattr(self, name) for name in only_existing}, "an existing SWMM model")
-        layout, limits, storms = SewerLayout(self.network), self.limits, _named(self.storms)
+        _refuse(
+            {
+                "max_outflow": self.limits.max_outflow is not None,
+                "allow_flooding": self.limits.allow_flooding,
+                "max_flood_volume": self.limits.max_flood_volume,
+            },
+            "an existing SWMM model",
+        )
+        layout, limits, storms = SewerLayout(self.network), self.limits, self._storms()
         if self.pumps and not (
             callable(prices.costs.pump_station) or len(prices.costs.pump_station)
         ):
@@ -167,7 +178,10 @@ class Formulation:
     def _retrofit(self, site: RetrofitSite) -> RetrofitProblem:
         own = own_method(site.existing.graph.graph["options"])
         methods = _surcharge_methods(self.surcharge_method, own)
-        return RetrofitProblem(site, _named(self.storms), methods)
+        return RetrofitProblem(site, self._storms(), methods)
+
+    def _storms(self) -> list[Storm]:
+        return [replace(s, scale=s.scale * self.scale_rain) for s in _named(self.storms)]
 
 
 def _ids(given: Any) -> Any:

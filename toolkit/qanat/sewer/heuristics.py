@@ -1,11 +1,12 @@
 """What a search may know of one kind of problem: where to start, and how to repair a design."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from qanat.core.arrays import Floats
+from qanat.results import Cause, Check
 from qanat.sewer.evaluator import SewerEvaluator
 
 
@@ -26,6 +27,18 @@ class Heuristics(ABC):
     @abstractmethod
     def perturbed(self, design: Floats, rng: np.random.Generator) -> Floats:
         """A design too far from this one for the local search to reach it."""
+
+    def needs_no_search(self) -> bool:
+        """Whether the problem's reference design is likely to be valid, and then the cheapest."""
+        return False
+
+    def causes(self, violations: Sequence[Check]) -> list[Cause]:
+        """What is known to prevent a valid design, given the limits that the best one breaks."""
+        return []
+
+    def for_both_methods(self, design: Floats) -> str | None:
+        """What a valid design needs to pass under both surcharge methods, if that is soon found."""
+        return None
 
     def typical_cost(self, total: float) -> float:
         """What one new pipe costs in a design that costs `total`."""

@@ -1,7 +1,7 @@
 """What a sewer must achieve, and under which storms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Literal, TypeAlias
@@ -20,6 +20,7 @@ from qanat.core.inputs import (
     Range,
     Seconds,
     Velocity,
+    Volume,
 )
 
 #: One number, or pairs of a diameter and the value that holds up to it. The last holds beyond.
@@ -28,6 +29,8 @@ ByDiameter: TypeAlias = float | Sequence[tuple[float, float]]
 UpTo = Annotated[Length, Range(infinite=True)]
 #: Points of time and flow.
 Hydrograph = Sequence[tuple[Seconds, Flow]]
+#: A peak flow, or that of the existing model.
+_Outflow: TypeAlias = Annotated[Flow, NON_NEGATIVE] | Literal["existing"]
 #: A slope or an error beyond a half is a percentage that was meant as a fraction.
 _SmallRatio = Annotated[Number, Range(above=0, maximum=0.5)]
 
@@ -37,7 +40,9 @@ FULLEST_FLOW_RATIO = 0.938
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Input):
-    """What a valid sewer must meet: the `[limits]` table of a study. No manhole may ever flood.
+    """What a valid sewer must meet: the `[limits]` table of a study.
+
+    No manhole may flood, unless `allow_flooding` or `max_flood_volume` lets it.
 
     Parameters
     ----------
@@ -67,6 +72,17 @@ class Limits(Input):
         The minimum slope of such a pipe, in m/m.
     max_continuity_error : float, optional
         The share of the water that SWMM may lose or create.
+    telescoping : bool
+        Whether no new pipe may drain into a smaller closed conduit. A new design always keeps this.
+    max_outflow : float, str or mapping, optional
+        For an existing model: the limit on the peak flow at each outfall, in m3/s. `"existing"`
+        stands for the outfall's peak before the design, in the same storm. A mapping gives either
+        kind of limit for the outfalls that it names.
+    allow_flooding : collection of ids
+        For an existing model: the nodes that may flood. They need no freeboard.
+    max_flood_volume : float or str, optional
+        For an existing model: the total volume that may flood in each storm, in m3. It may flood
+        at the nodes of `allow_flooding` or, if none is named, at any node.
     """
 
     criterion: Literal["no-flooding", "free-surface"] = "no-flooding"
@@ -81,9 +97,22 @@ class Limits(Input):
     low_flow: Annotated[Flow, NON_NEGATIVE] | None = None
     low_flow_slope: _SmallRatio | None = None
     max_continuity_error: _SmallRatio | None = 0.05
+    telescoping: bool = False
+    max_outflow: _Outflow | Mapping[Hashable, _Outflow] | None = None
+    allow_flooding: Collection[Hashable] = ()
+    max_flood_volume: Annotated[Volume, POSITIVE] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.allow_flooding, str):
+            object.__setattr__(self, "allow_flooding", (self.allow_flooding,))
         super().__post_init__()
+        # A set has no fixed order, and a checkpoint knows its study by the text of the limits.
+        object.__setattr__(self, "allow_flooding", tuple(sorted(self.allow_flooding, key=str)))
+        if self.min_freeboard and self.max_flood_volume and not self.allow_flooding:
+            raise InputError(
+                "max_flood_volume lets every node flood, so min_freeboard would hold nowhere",
+                hint="Name the nodes that may flood in allow_flooding",
+            )
         for ratio in _values("max_depth_ratio", self.max_depth_ratio):
             require_number("max_depth_ratio", ratio, above=0, maximum=1)
         for velocity in _values("min_velocity", self.min_velocity):

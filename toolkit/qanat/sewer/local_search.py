@@ -96,9 +96,9 @@ class SewerLocalSearch:
         fruitless, patience = 0, walks * (4 if tracker.budgeted else 1)
         home = evaluator.best
         while fruitless < patience and evaluator.cost > 0:
-            before = (tracker.violation, tracker.cost)
+            before = evaluator.score
             (violation, cost), reached = self.walk(self._perturbed(home), away_from=home)
-            gained = _gains((tracker.violation, tracker.cost), before)
+            gained = _gains(evaluator.score, before)
             fruitless = 0 if gained else fruitless + 1
             if gained:
                 home = evaluator.best

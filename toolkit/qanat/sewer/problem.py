@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, Self
 
 import networkx as nx
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from qanat.constraints import Inequality
 from qanat.core.arrays import Floats
 from qanat.io.files import PathLike
+from qanat.results import Check
 from qanat.sewer.constraints.base import SewerConstraint, search_excess
 from qanat.sewer.costs import Prices
 from qanat.sewer.decision import SewerDecision
@@ -46,6 +47,26 @@ class SewerAssessment(NamedTuple):
         return float(self.excess.clip(0).sum()) if len(self.excess) else np.inf
 
 
+class Waiver(NamedTuple):
+    """The limits that a search gives up, so that its design can keep all others."""
+
+    #: The nodes that may flood, and those that may not but need no freeboard.
+    flooding: tuple[Hashable, ...] = ()
+    freeboard: tuple[Hashable, ...] = ()
+    #: The total volume that may flood; None leaves the user's own limit, if any.
+    flood_volume: float | None = None
+    continuity: bool = False
+
+    def covers(self, check: Check) -> bool:
+        """Whether a check is of a limit that is given up."""
+        return {
+            "flooding": check.element in self.flooding,
+            "min_freeboard": check.element in self.flooding + self.freeboard,
+            "max_flood_volume": self.flood_volume is not None,
+            "max_continuity_error": self.continuity,
+        }.get(check.limit, False)
+
+
 class FullRun(NamedTuple):
     """The result of one case at full fidelity, and its model if that had to be lengthened."""
 
@@ -70,6 +91,8 @@ class DesignProblem(ABC, Generic[SolutionKind]):
     notes: list[str]
     #: The files from which it was read, which saving a result never overwrites.
     files: Sequence[PathLike | None] = ()
+    #: About how long the strict run of each storm takes in all, where that is known beforehand.
+    strict_seconds = 0.0
 
     def __init__(
         self, decisions: Sequence[SewerDecision[Any]], constraints: Iterable[SewerConstraint[Any]]
@@ -77,6 +100,8 @@ class DesignProblem(ABC, Generic[SolutionKind]):
         self.decisions, self.constraints = list(decisions), list(constraints)
         #: Whether the user has added a constraint or a cost from Python.
         self.has_user_terms = False
+        #: The full runs of the network as it was before any design, as far as they are known.
+        self.existing_runs: dict[RunCase, Statistics | Failure] = {}
         counts = [len(decision.initial) for decision in decisions]
         for decision, count, end in zip(decisions, counts, np.cumsum(counts).tolist(), strict=True):
             decision.columns = slice(end - count, end)
@@ -111,6 +136,21 @@ class DesignProblem(ABC, Generic[SolutionKind]):
     def notes_on(self, solution: SolutionKind) -> Iterator[str]:
         """The notes, and any that the design itself calls for."""
         yield from self.notes
+
+    def before(self, design: Floats) -> Self | None:
+        """The problem whose runs show the network before a design; None if there was none.
+
+        It is this very problem if the design changes nothing.
+        """
+        return None
+
+    def outfall_peaks(self, runs: Sequence[Statistics]) -> dict[Hashable, float]:
+        """The peak flow at each outfall of an existing network."""
+        return {}
+
+    def waiving(self, waiver: Waiver) -> Self:
+        """This problem without some limits that no design can keep."""
+        raise NotImplementedError
 
     def snap(self, design: Floats) -> Floats:
         """The nearest design whose values are all allowed."""
@@ -168,6 +208,11 @@ class DesignProblem(ABC, Generic[SolutionKind]):
         strict = [case for case in self.cases if not case.as_given]
         return strict if fidelity == Fidelity.COARSE and strict else list(self.cases)
 
+    def strict_runs(self, runs: Mapping[RunCase, Statistics | Failure]) -> list[Statistics]:
+        """Those of some runs that are judged, hide no flood, and did not fail."""
+        strict = (runs.get(case) for case in self.cases_at(Fidelity.COARSE))
+        return [run for run in strict if isinstance(run, Statistics)]
+
     def limits_of(self, case: RunCase) -> Limits:
         """The limits of one run. Where there is a strict run, its water balance alone counts."""
         if case in self.cases_at(Fidelity.COARSE):
@@ -202,20 +247,33 @@ class DesignProblem(ABC, Generic[SolutionKind]):
         for tries_left in reversed(range(MAX_LENGTHENINGS)):
             length = duration(options := options_of(model))
             result = run(model, max_error=np.inf, interval=length / SAMPLES, **settings)
-            if case.as_given or isinstance(result, Failure) or result.flood_volume.any():
+            if case.as_given or isinstance(result, Failure) or not tries_left:
                 break
-            if not (tries_left and replace(solution, runs=[result]).still_filling):
+            if not self._needs_longer(self.in_run(solution, case, result)):
                 break
             model = with_options(model, ending_after(options, length + max(length, DRAINING_TIME)))
         return FullRun(result, None if model is first else model)
 
+    def _needs_longer(self, solution: SolutionKind) -> bool:
+        if solution.forbidden_flooding:
+            return False
+        unsettled = (each.is_unsettled(solution) for each in self.constraints)
+        return bool(solution.still_filling) or any(unsettled)
+
     def assess(
         self, design: Floats, fidelity: Fidelity, time_limit: float = np.inf
     ) -> SewerAssessment:
-        """Run a design. The excess is that of the static checks, then the worst over the runs."""
+        """Run a design, and assess it."""
+        cases = self.cases_at(fidelity)
+        results = ((case, self.simulate(design, case, fidelity, time_limit)) for case in cases)
+        return self.assessment(design, results)
+
+    def assessment(
+        self, design: Floats, results: Iterable[tuple[RunCase, Statistics | Failure]]
+    ) -> SewerAssessment:
+        """The excess is that of the static checks, then the worst over these runs of a design."""
         solution, runs, simulated = self.solution(design), [], []
-        for case in self.cases_at(fidelity):
-            result = self.simulate(design, case, fidelity, time_limit)
+        for case, result in results:
             if isinstance(result, Failure):
                 return SewerAssessment(self.cost(solution), np.empty(0, "f4"), 0, np.empty(0, "f4"))
             runs.append(result)

@@ -2,7 +2,7 @@
 
 import enum
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from qanat.swmm.edits import (
     conduit_lengths,
     has_events,
     options_of,
+    with_event,
     with_options,
     with_separate_outfalls,
     with_surcharge_depth,
@@ -24,7 +25,7 @@ from qanat.swmm.options import duration, ending_after, is_dynamic, is_on, second
 SURCHARGE_METHODS = ("extran", "slot")
 
 #: Seconds. At longer routing steps, designs that lie on a limit were seen to pass and then flood.
-_FINE_STEP = 1.0
+FINE_STEP = 1.0
 #: A coarse step is the time in which a wave at this speed crosses a typical pipe, within a range.
 _WAVE_SPEED, _COARSE_STEPS = 40.0, (5.0, 30.0)
 #: SWMM's own minimum area of a node: a manhole 4 ft wide.
@@ -63,6 +64,8 @@ class StormDuration:
     peaks: float
     #: Until the end of a strict run.
     whole: float
+    #: Until a search starts to route. Before that the weather is dry and the sewers are quiet.
+    start: float = 0.0
 
 
 def own_method(options: Mapping[str, str]) -> str:
@@ -80,7 +83,7 @@ def strict_options(model: Model) -> dict[str, str | float]:
     area = SwmmUnits.of(options["FLOW_UNITS"][:3]).area
     wanted: dict[str, tuple[bool, str | float]] = {
         "FLOW_ROUTING": (not is_dynamic(options), "DYNWAVE"),
-        "ROUTING_STEP": (seconds(options["ROUTING_STEP"], bare=1) > _FINE_STEP, _FINE_STEP),
+        "ROUTING_STEP": (seconds(options["ROUTING_STEP"], bare=1) > FINE_STEP, FINE_STEP),
         "LENGTHENING_STEP": (seconds(options.get("LENGTHENING_STEP", "0"), bare=1) > 0, 0),
         "MIN_SURFAREA": (number("MIN_SURFAREA") * area > 1.001 * _MANHOLE_AREA, 0),
         "MIN_SLOPE": (number("MIN_SLOPE") > 0, 0),
@@ -104,8 +107,12 @@ def model_for(
     fidelity: Fidelity,
     lasting: StormDuration,
     open_nodes: Sequence[Hashable],
+    unlimited: Collection[Hashable] = (),
 ) -> Model:
-    """A storm's model as one case runs it. Water spills from `open_nodes` at the ground."""
+    """A storm's model as one case runs it.
+
+    Water spills from `open_nodes` at the ground. Those in `unlimited` have no limit on their level.
+    """
     options = options_of(model)
     changes: dict[str, str | float] = {}
     if own_method(options) != case.method:
@@ -121,9 +128,13 @@ def model_for(
     model = with_options(model, changes, without=() if case.as_given else ("EVENTS",))
     if fidelity != Fidelity.FULL:
         model = with_options(model, {"IGNORE_QUALITY": "YES"}, without=["REPORT"])
+        if lasting.start and not case.as_given:
+            model = with_event(model, lasting.start, lasting.peaks)
         # Under EXTRAN a standpipe would catch spikes of metres that spill only litres.
         if case.method == "slot":
-            return with_surcharge_depth(model, open_nodes, _STANDPIPE)
+            limited = [node for node in open_nodes if node not in unlimited]
+            model = with_surcharge_depth(model, limited, _STANDPIPE)
+            open_nodes = [node for node in open_nodes if node in unlimited]
     return model if case.as_given else with_surcharge_depth(model, open_nodes, 0.0)
 
 

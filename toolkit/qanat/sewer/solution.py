@@ -23,7 +23,7 @@ class Geometry:
     node_rows: Ints
     #: The depth of water at which each reaches the ground. NaN stands for SWMM's own full depth.
     rim: Floats
-    #: Those whose water level is not limited, because they are sealed or have no height.
+    #: Those whose water level is not limited, because they are sealed, have no height or may flood.
     unlimited: Bools
     #: Those that no design can keep below their rim, because the model starts with them full.
     starts_full: Bools
@@ -37,6 +37,8 @@ class Geometry:
     needs_velocity: Bools
     #: For a node, the position of the nearest of those pipes.
     nearest_pipe: Mapping[Hashable, int]
+    #: The nodes at which flooding is allowed.
+    may_flood: Bools | np.bool_ = np.False_
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,13 @@ class DesignSolution:
     def freeboard(self) -> Floats:
         """The height from each of those nodes' peak water level up to its rim."""
         return self.rim - self.peak("peak_depth")[self.geometry.node_rows]
+
+    @property
+    def forbidden_flooding(self) -> float:
+        """The volume that floods at nodes at which it may not."""
+        at, volume = self.geometry, self.peak("flood_volume")
+        volume[at.node_rows] *= ~at.may_flood
+        return float(volume.sum())
 
     @property
     def still_filling(self) -> list[Hashable]:

@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qanat.core.arrays import Floats
 from qanat.core.errors import EngineError, listing
+from qanat.core.graphs import labels
 from qanat.results import Check, tightest, worst_first
 from qanat.sewer.bill import SewerBillItem
 from qanat.sewer.evaluator import SewerEvaluator
@@ -21,28 +23,59 @@ from qanat.sewer.simulated import SewerSolution
 from qanat.swmm import Failure, Statistics
 from qanat.swmm.file_units import SwmmUnits
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def _run(problem: DesignProblem[Any], task: tuple[Floats, RunCase]) -> FullRun:
-    """Through pyswmm's `Simulation`, which the search does not use."""
-    return problem.full_run(*task, pyswmm=True)
+_UNSETTLED = "it still rises when the run ends, even in a longer run, so its end is not known"
+
+
+def _run(problem: DesignProblem[Any], task: tuple[Floats, RunCase, bool]) -> FullRun:
+    """A run with a design, or before it, through pyswmm's `Simulation`. No search uses that."""
+    design, case, is_before = task
+    problem = (problem.before(design) or problem) if is_before else problem
+    return problem.full_run(design, case, pyswmm=True)
+
+
+def _each_flood_once(violations: Sequence[Check], *, several_storms: bool) -> Iterator[Check]:
+    """The violations with only the worst flood of each node, and not its freeboard too."""
+    floods: dict[Hashable, list[Check]] = defaultdict(list)
+    for check in violations:
+        if check.limit == "flooding":
+            floods[check.element].append(check)
+    for check in violations:
+        if check.limit not in ("flooding", "min_freeboard") or check.element not in floods:
+            yield check
+        elif check is floods[check.element][0]:
+            others = [f"({each.condition})" for each in floods[check.element][1:]]
+            is_told = several_storms and others and not check.detail
+            yield replace(check, detail=f"also in {listing(others)}") if is_told else check
 
 
 class SewerVerification:
-    """The runs that a design must pass, and those under the other surcharge method."""
+    """The runs that a design must pass, and for comparison those of the other surcharge method."""
 
     def __init__(self, evaluator: SewerEvaluator, design: Floats) -> None:
         self.evaluator, self.problem, self.design = evaluator, evaluator.state, design
-        judged = self.problem.cases
+        problem, judged = self.problem, self.problem.cases
         strict = [case for case in judged if not case.as_given]
         others = [RunCase(case.storm, method) for case in strict for method in SURCHARGE_METHODS]
         cases = list(dict.fromkeys([*judged, *others]))
-        answers = evaluator.workers.map(_run, [(design, case) for case in cases])
-        self._full_runs = dict(zip(cases, answers, strict=True))
+        before = problem.before(design)
+        is_changed = before is not None and before is not problem
+        missing = [case for case in strict if is_changed and case not in problem.existing_runs]
+        tasks = [(design, case, False) for case in cases] + [(design, c, True) for c in missing]
+        answers = evaluator.workers.run(_run, tasks)
+        self._full_runs = dict(zip(cases, answers, strict=False))
         self._answers = {case: each.result for case, each in self._full_runs.items()}
+        for case, answer in zip(missing, answers[len(cases) :], strict=True):
+            problem.existing_runs[case] = answer.result
+        if before is problem:
+            problem.existing_runs.update({case: self._answers[case] for case in strict})
         self._runs = [r for case in judged if isinstance(r := self._answers[case], Statistics)]
-        self.solution = self.problem.solution(design, self._runs)
+        self.solution = problem.solution(design, self._runs)
         self._checks = list(self._check())
-        self.violations = worst_first(check for check, _ in self._checks if not check.margin >= 0)
+        failing = worst_first(check for check, _ in self._checks if not check.margin >= 0)
+        self.violations = tuple(_each_flood_once(failing, several_storms=len(problem.storms) > 1))
 
     def _check(self) -> Iterator[tuple[Check, bool]]:
         """Every check of every constraint, and whether its margin is shown."""
@@ -53,7 +86,13 @@ class SewerVerification:
             if isinstance(result, Failure):
                 yield Check(limit="engine", condition=condition, detail=result.message), True
             else:
-                solutions.append((problem.in_run(static, case, result), condition))
+                solutions.append((solution := problem.in_run(static, case, result), condition))
+                if not (case.as_given or solution.forbidden_flooding):
+                    yield from (
+                        (Check(limit=each.limit, condition=condition, detail=_UNSETTLED), True)
+                        for each in problem.constraints
+                        if each.is_unsettled(solution)
+                    )
         for solution, condition in solutions:
             for each in problem.constraints_on(solution):
                 yield from (
@@ -78,6 +117,29 @@ class SewerVerification:
                 volumes.setdefault(case.method, []).append(volume)
         return {method: float(np.max(each)) for method, each in volumes.items()}
 
+    def _unjudged_flooding(self) -> dict[str, float]:
+        """The volume that floods beyond what is allowed, under a method that is not judged."""
+        volumes: dict[str, float] = {}
+        allowed = self.problem.limits.max_flood_volume or math.inf
+        for case, result in self._answers.items():
+            if case not in self.problem.cases and isinstance(result, Statistics):
+                total = float(result.flood_volume.sum())
+                forbidden = replace(self.solution, runs=[result]).forbidden_flooding
+                if volume := total if total > allowed else forbidden:
+                    volumes[case.method] = max(volumes.get(case.method, 0.0), volume)
+        return volumes
+
+    def _outfalls(self) -> "pd.DataFrame | None":
+        """Each outfall's peak in the strict runs, before and after."""
+        import pandas as pd
+
+        problem, columns = self.problem, {}
+        for name, runs in (("existing_peak", problem.existing_runs), ("peak", self._answers)):
+            peaks = problem.outfall_peaks(problem.strict_runs(runs))
+            columns[f"{name}_flow_m3s"] = pd.Series(peaks.values(), labels(peaks), dtype=float)
+        table = pd.DataFrame(columns).rename_axis("id")
+        return table if len(table) else None
+
     def _files(self) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
         firsts: dict[int, RunCase] = {}
@@ -96,9 +158,12 @@ class SewerVerification:
         return files
 
     def _notes(self, flooding: Mapping[str, float], methods: Sequence[str]) -> Iterator[str]:
-        yield from self.problem.notes_on(self.solution)
+        strict = self.problem.strict_runs(self._answers)
+        yield from self.problem.notes_on(replace(self.solution, runs=strict or self._runs))
         if (storm := self.problem.storms[0]).name:
             yield f"design.inp holds the storm {storm.name!r}, at a scale of {storm.scale:g}."
+        elif storm.scale != 1:
+            yield f"design.inp holds the rain and the hydrographs times {storm.scale:g}."
         if len({case.as_given for case in self.problem.cases}) > 1:
             yield (
                 "design.inp keeps the model's own settings. verification.inp runs it by dynamic "
@@ -110,8 +175,6 @@ class SewerVerification:
             yield f"SWMM's surcharge methods disagree: the design floods {volumes}.{advice}"
         if any(self._full_runs[case].lengthened for case in self.problem.cases):
             yield "The water was still rising at the end of the run, so it was verified for longer."
-        results = (self._answers[case] for case in self.problem.cases_at(Fidelity.COARSE))
-        strict = [result for result in results if isinstance(result, Statistics)]
         if strict and (filling := replace(self.solution, runs=strict).still_filling):
             yield f"The verification ends while the water still rises at {listing(filling)}."
         if not any(result.inflow_volume for result in self._runs):
@@ -150,5 +213,7 @@ class SewerVerification:
             quantities=pd.DataFrame(items, columns=SewerBillItem._fields).set_index("item"),
             surcharge_methods=methods,
             flooding=flooding,
+            unjudged_flooding=self._unjudged_flooding(),
+            outfalls=self._outfalls(),
             models=self._files(),
         )

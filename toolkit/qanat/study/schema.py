@@ -195,7 +195,9 @@ def _meant(value: Any, options: tuple[Form, ...]) -> Form:
     fitting = [form for form in options if _fits(value, form)]
     if isinstance(value, dict) and fitting and all(map(_is_table, fitting)):
         return max(fitting, key=lambda form: len(value.keys() & keys_of(form.origin)[0].keys()))
-    return (fitting or options)[0]
+    # Any text could be a number with a unit, so a keyword goes first.
+    keywords = [form for form in fitting if form.origin is Literal]
+    return (keywords or fitting or options)[0]
 
 
 def _fits(value: Any, form: Form) -> bool:

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar, Literal, TypedDict
+from typing import Annotated, Any, ClassVar, Literal, TypedDict
 
 import networkx as nx
 
 from qanat import sewer, swmm
 from qanat.core.errors import InputError, listing
-from qanat.core.inputs import Input
+from qanat.core.inputs import POSITIVE, Input, Number
 from qanat.core.notices import notify
 from qanat.gis.api import read_tables, with_crs
 from qanat.gis.spec import Layers, NetworkKind
@@ -117,6 +117,7 @@ class SewerStudy(Study):
     trench: sewer.Trench | None = None
     costs: sewer.Costs | None = None
     storms: Sequence[sewer.Storm] = ()
+    scale_rain: Annotated[Number, POSITIVE] = 1.0
 
 
 SCHEMA = SewerStudy
@@ -151,6 +152,7 @@ def _arguments(study: SewerStudy) -> dict[str, Any]:
     return {
         "network": _network(study),
         **{key: getattr(study, key) for key in ("catalog", "limits", "costs", "trench", "storms")},
+        "scale_rain": study.scale_rain,
         **study.hydraulics,
         **study.decisions,
     }

@@ -19,6 +19,7 @@ _SHEETS = {
     "design.csv": "Pipe schedule",
     "pressures.csv": "Node schedule",
     "levels.csv": "Manhole schedule",
+    "outfalls.csv": "Outfalls",
 }
 _MONEY = re.compile(r"(\w+_)?(cost|price)(_per_m)?")
 #: What XML cannot hold.

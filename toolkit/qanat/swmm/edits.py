@@ -68,6 +68,14 @@ def with_options(
     return replace(model, data=editor.to_bytes())
 
 
+def with_event(model: Model, start: float, end: float) -> Model:
+    """A model that is routed only between these seconds from its start. Runoff goes on always."""
+    editor = Editor(parse(model.data))
+    moments = (ending_after(read_options(editor.document), time) for time in (start, end))
+    editor.add("EVENTS", [field for moment in moments for field in moment.values()])
+    return replace(model, data=editor.to_bytes())
+
+
 def until_storm_has_passed(model: Model) -> Model:
     """A model that, if it ends during its storm, runs on until that has drained; with a note."""
     records = Records(model)
@@ -121,14 +129,15 @@ def with_stored_runoff(model: Model) -> Model:
     """A model that reads its runoff from a file, computed here, where that changes no inflow.
 
     The file holds neither the drains of low-impact controls nor what depends on the sewers:
-    groundwater exchange, and outfalls that discharge onto land.
+    groundwater exchange, and outfalls that discharge onto land. With pollutants that a run
+    ignores, SWMM 5.2 can crash on the file.
     """
     document = parse(model.data)
     coupled = any(document.rows(section) for section in ("LID_USAGE", "GROUNDWATER"))
     lands = {row.fields[0] for row in document.rows("SUBCATCHMENTS")}
     coupled |= any(len(r.fields) > 4 and r.fields[-1] in lands for r in document.rows("OUTFALLS"))
     has_file = any("RUNOFF" in map(str.upper, row.fields[1:2]) for row in document.rows("FILES"))
-    if coupled or has_file or not lands:
+    if coupled or has_file or not lands or document.rows("POLLUTANTS"):
         return model
 
     def text(mode: str, **options: str) -> bytes:

@@ -125,6 +125,15 @@ class Records:
             if fold(row.fields[0]) in used and len((rain := self.rain(row)).wet_times):
                 yield row.fields[0], rain
 
+    def storm_start(self) -> float:
+        """The seconds from the start until rain falls or a hydrograph changes; zero if unknown."""
+        starts = [rain.wet_times[rain.wet_times + rain.interval > 0] for _, rain in self.rains()]
+        inflows = filter(is_water_inflow, self.document.rows("INFLOWS"))
+        for name in {name for row in inflows for name in row.fields[2:3]}:
+            times, flows = self.series(name)
+            starts.append(times[:-1][np.diff(flows) != 0])
+        return max(min((float(times[0]) for times in starts if len(times)), default=0.0), 0.0)
+
     def storm_end(self) -> float:
         """The seconds from the start until the rain has stopped and the hydrographs have passed."""
         ends = [self._last(rain.wet_times + rain.interval) for _, rain in self.rains()]

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from qanat.report import maps, profiles, schedules
-from qanat.report.blocks import Contents, Picture
+from qanat.report.blocks import Contents, PageTable, Picture, TableColumn, tabulate
 from qanat.report.contents.common import (
     bill,
     convergence,
@@ -21,6 +21,20 @@ from qanat.report.measures import Units
 
 if TYPE_CHECKING:
     from qanat.sewer import SewerDesign
+
+_OUTFALLS = (
+    TableColumn("id", "Outfall"),
+    TableColumn("existing_peak_flow_m3s", "Peak flow before", "flow", 2),
+    TableColumn("peak_flow_m3s", "Peak flow after", "flow", 2),
+)
+
+
+def _outfalls(result: SewerDesign, units: Units) -> list[PageTable]:
+    if result.outfalls is None:
+        return []
+    failing = [check.element for check in result.violations if check.limit == "max_outflow"]
+    table = result.outfalls
+    return [tabulate("Outfalls", table, _OUTFALLS, units, file="outfalls.csv", failing=failing)]
 
 
 def sewer_pictures(result: Any) -> list[Picture]:
@@ -50,7 +64,7 @@ def sewer_contents(result: SewerDesign, units: Units) -> Contents:
     return Contents(
         title="Sewer design" if is_new else "Sewer upgrade",
         figures=figures,
-        tables=bill(result, units),
+        tables=[*bill(result, units), *_outfalls(result, units)],
         pictures=[
             network_map("Pipe diameters.", maps.draw_diameters, result),
             *sewer_pictures(result),

@@ -68,6 +68,10 @@ class SewerConstraint(ABC, Generic[SolutionKind]):
     def inequalities(self, solution: SolutionKind) -> Iterable[Inequality]:
         """The limit in one run, at the same elements for every design; nothing if it is not set."""
 
+    def is_unsettled(self, solution: SolutionKind) -> bool:
+        """Whether a sampled run ends too soon to show that the limit holds."""
+        return False
+
     def inequality(
         self, elements: Sequence[Hashable], value: Floats, bound: ArrayLike, extra: ArrayLike = 0.0
     ) -> Inequality:

@@ -22,7 +22,7 @@ def _spill_height(solution: DesignSolution) -> Floats:
 
 
 class Flooding(SewerConstraint[DesignSolution]):
-    """The volume that leaves each node over its rim is zero."""
+    """The volume that leaves each node over its rim is zero, unless it may flood."""
 
     limit, element_type, quantity, upper = "flooding", "node", "volume", True
     # The search weighs the spill's height instead, here or with the freeboard.
@@ -30,8 +30,10 @@ class Flooding(SewerConstraint[DesignSolution]):
 
     def inequalities(self, solution: DesignSolution) -> Iterator[Inequality]:
         at = solution.geometry
-        extra = np.where(at.unlimited, _spill_height(solution), 0.0)
-        yield self.inequality(at.nodes, solution.peak("flood_volume")[at.node_rows], 0.0, extra)
+        kept = ~np.broadcast_to(at.may_flood, len(at.nodes))
+        extra = np.where(at.unlimited, _spill_height(solution), 0.0)[kept]
+        volume = solution.peak("flood_volume")[at.node_rows[kept]]
+        yield self.inequality(list(compress(at.nodes, kept)), volume, 0.0, extra)
 
     def checks(self, solution: DesignSolution, condition: str) -> Iterator[Check]:
         # Among violations, a cubic metre in the street ranks as a metre of water above the rim.

@@ -9,8 +9,10 @@ import numpy as np
 from qanat import swmm
 from qanat.core.arrays import Bools, Floats
 from qanat.core.errors import InputError, listing, require_choice
+from qanat.sewer.retrofit.drainage import Drainage
 from qanat.sewer.runs import Fidelity, RunCase, StormDuration, model_for
 from qanat.sewer.solution import Geometry
+from qanat.swmm.file_units import SwmmUnits
 from qanat.swmm.network import links
 from qanat.swmm.options import is_dynamic
 from qanat.swmm.rims import LEVEL_TOLERANCE, pressure_mains, stated_rims
@@ -28,6 +30,8 @@ class ExistingModel:
     ) -> None:
         self.graph, self.pipes = graph, pipes
         self.model = swmm.to_model(graph)
+        #: The units in which messages give numbers.
+        self.system = SwmmUnits.of(graph.graph["flow_units"]).system
         self.notes: list[str] = []
         self.node_rows = {node: row for row, node in enumerate(graph)}
         edges = list(graph.edges(keys=True))
@@ -36,7 +40,8 @@ class ExistingModel:
         link_rows = {edge[2]: row for row, edge in enumerate(edges)}
         self.pipe_rows = np.array([link_rows[name] for name in pipes], dtype=np.int64)
         self.ends = self.link_ends[:, self.pipe_rows]
-        every_link = links(graph)
+        #: The attributes of every link, in the order of the rows.
+        self.links = every_link = links(graph)
 
         def of_pipes(key: str) -> Floats:
             return np.array([every_link[name][key] for name in pipes])
@@ -45,6 +50,7 @@ class ExistingModel:
         # SWMM drops the decimals of a count.
         self.roughness, self.barrels = of_pipes("roughness"), np.floor(of_pipes("barrels"))
         self.elevation = self._of_nodes("elevation")
+        self.surcharge_depth = self._of_nodes("surcharge_depth")
         # SWMM ignores an offset that would put a pipe below its node.
         offsets = np.array([of_pipes("inlet_offset"), of_pipes("outlet_offset")]).clip(0)
         self.inverts = self.elevation[self.ends] + offsets
@@ -53,7 +59,15 @@ class ExistingModel:
         self.ends_chain = self._is_outfall | [
             {kind for *_, kind in graph.out_edges(node, data="type")} == {"pump"} for node in graph
         ]
+        #: The outfalls, and the rows of the links that end in each.
+        self.outfalls = {
+            node: np.flatnonzero(self.link_ends[1] == self.node_rows[node])
+            for node in self._names(self._is_outfall)
+        }
+        self.drainage = Drainage(graph, self.link_ends, self.pipe_rows, self.ends_chain)
         rim, full_depth = stated_rims(graph), self._full_depths()
+        #: The depth at which SWMM spills each node, less its surcharge depth.
+        self.full_depth = full_depth
         #: NaN where the model gives none.
         self.ground = self.elevation + rim
         below = self.ground[self.ends] - self.inverts
@@ -65,7 +79,7 @@ class ExistingModel:
         self.sealed = self._sealed(sealed)
         #: The nodes from which water spills when it reaches the ground.
         self.open_nodes = self._names(~self.sealed & ~self._is_outfall)
-        self.unsealed = self._names(~self.sealed & (self._of_nodes("surcharge_depth") > 0))
+        self.unsealed = self._names(~self.sealed & (self.surcharge_depth > 0))
         self.notes += self._rim_notes(rim, full_depth)
         near, self.neighbours = self._surroundings()
         self.geometry = Geometry(
@@ -81,6 +95,20 @@ class ExistingModel:
             end_inverts=self.inverts,
             needs_velocity=np.ones(len(pipes), dtype=bool),
             nearest_pipe=dict(zip(graph, near.tolist(), strict=True)),
+        )
+
+    def outflows(self, run: swmm.Statistics) -> Floats:
+        """The peak flow at each outfall.
+
+        A strict run gives each link into a shared outfall a copy of it, so their peaks are added.
+        """
+        return np.array(
+            [
+                run.peak_flow[rows].sum() + run.peak_lateral_inflow[self.node_rows[node]]
+                if len(rows) > 1
+                else run.peak_inflow[self.node_rows[node]]
+                for node, rows in self.outfalls.items()
+            ]
         )
 
     def _of_nodes(self, key: str) -> Floats:

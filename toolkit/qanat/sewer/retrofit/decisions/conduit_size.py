@@ -38,6 +38,8 @@ class SizeOptions:
         """The options of a retrofit, or the one of a design that is only checked."""
         existing, prices, sizes = site.existing, site.prices, site.prices.sizes
         rows = list(_allowed_sizes(site)) if site.given is None else site.given[:, None].tolist()
+        if site.limits.telescoping:
+            rows = _telescoping_sizes(site, rows)
         width = max(map(len, rows), default=1)
         padded = [row + row[-1:] * (width - len(row)) for row in rows]
         size = np.array(padded, dtype=np.int64).reshape(-1, width)
@@ -60,6 +62,40 @@ def _allowed_sizes(site: RetrofitSite) -> Iterator[list[int]]:
         yield fitting if site.replace_all and fitting else [-1, *fitting]
 
 
+def _telescoping_sizes(site: RetrofitSite, rows: list[list[int]]) -> list[list[int]]:
+    """The same without those wider than a conduit downstream can be. Each pipe keeps its first."""
+    existing, diameters = site.existing, site.prices.sizes.diameter
+    pipe, link = existing.drainage.joints
+    while True:
+        widest = existing.drainage.link_sizes.copy()
+        widest[existing.pipe_rows] = [
+            own if row[-1] < 0 else diameters[row[-1]]
+            for row, own in zip(rows, existing.diameter, strict=True)
+        ]
+        room = np.full(len(rows), np.inf)
+        np.minimum.at(room, pipe, widest[link] * (1 + SAME_SIZE))
+        fitting = [
+            row[:1] + [size for size in row[1:] if diameters[size] <= limit]
+            for row, limit in zip(rows, room, strict=True)
+        ]
+        if fitting == rows:
+            return rows
+        rows = fitting
+
+
+def size_limits(site: RetrofitSite, options: SizeOptions) -> list[str]:
+    """What keeps each pipe from being wider: `catalogue`, `cover` or `telescoping`."""
+    sizes, room = site.prices.sizes.diameter, site.existing.headroom - site.limits.min_cover
+    limits = []
+    for widest, height in zip(options.diameter[:, -1], room, strict=True):
+        larger = sizes[sizes > widest * (1 + SAME_SIZE)]
+        if not len(larger):
+            limits.append("catalogue")
+        else:
+            limits.append("cover" if larger[0] > height + 1e-10 else "telescoping")
+    return limits
+
+
 class ConduitSize(SewerDecision[DesignSolution]):
     """Each pipe's position among its own options."""
 
@@ -67,6 +103,7 @@ class ConduitSize(SewerDecision[DesignSolution]):
         self.existing, self.prices, self.options = site.existing, site.prices, SizeOptions.of(site)
         self.upper = self.options.count.astype(float) - 1
         self.lower = np.zeros_like(self.upper)
+        self._telescoping = site.limits.telescoping
         # It is the first decision, so the models that it is given are always the same few.
         self._templates: dict[Model, Template] = {}
 
@@ -79,6 +116,25 @@ class ConduitSize(SewerDecision[DesignSolution]):
     def chosen(self, design: Floats, table: Any) -> Any:
         """Each pipe's entry in one table of the options."""
         return table[np.arange(len(table)), design[self.columns].astype(np.int64)]
+
+    def snap(self, design: Floats) -> Floats:
+        """With `telescoping`, the pipes below a new one grow to its size."""
+        values = super().snap(design)
+        if not self._telescoping:
+            return values
+        options, drainage = self.options, self.existing.drainage
+        joints = np.array([drainage.joints[0], drainage.pipe_of[drainage.joints[1]]])
+        upper, lower = joints[:, joints[1] >= 0]
+        while True:
+            chosen = np.arange(len(values)), values.astype(np.int64)
+            new = np.where(options.size[chosen] >= 0, options.diameter[chosen], 0.0)
+            needed = np.zeros(len(values))
+            np.maximum.at(needed, lower, new[upper])
+            too_small = (options.diameter * (1 + SAME_SIZE) < needed[:, None]).sum(axis=1)
+            grown = too_small.clip(values, self.upper)
+            if (grown == values).all():
+                return values
+            values = grown
 
     def bill(self, solution: DesignSolution) -> list[SewerBillItem]:
         existing, size = self.existing, self.chosen(solution.design, self.options.size)
