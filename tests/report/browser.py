@@ -152,5 +152,9 @@ class Tab:
     def next_frame(self):
         self.value("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
 
+    def wait_for(self, condition):
+        pause = "new Promise(done => setTimeout(done, 20))"
+        self.value(f"(async () => {{ while (!({condition})) await {pause}; }})()")
+
     def pdf(self):
         return base64.b64decode(self.send("Page.printToPDF", printBackground=True)["data"])

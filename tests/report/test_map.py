@@ -222,3 +222,29 @@ def test_a_part_without_coordinates_leaves_the_rest_of_the_map(tab):
     find(tab, "adrift")
     assert chosen(tab) == "Pipe adrift"
     assert clicked(tab, pixel(tab, FORK)) == f"Junction {CLOSING}"
+
+
+def test_a_large_map_follows_a_drag_at_once_and_is_then_drawn_afresh(tab):
+    found = result("epanet")
+    network = found.network.copy()
+    network.add_nodes_from((n, {"type": "junction", "x": n / 2, "y": 300.0}) for n in range(2600))
+    tab.open(to_html(replace(found, network=network)))
+    start, below = middle(tab), pixel(tab, (1040, -40))
+    colour = colour_at(tab, below)
+    watch = "new MutationObserver(() => shifts.push(e.style.transform))"
+    tab.each("canvas", f"(window.shifts = [], {watch}.observe(e, {{attributes: true}}))")
+    tab.drag(start, (start[0] - 50, start[1]))
+    tab.wait_for("shifts.at(-1) === ''")
+    assert tab.value("shifts[0]").startswith("translate(-50px, ")
+    assert colour_at(tab, (below[0] - 50, below[1])) == colour is not None
+
+
+def test_a_closure_without_a_valid_result_is_not_shown_as_harmless(tab, monkeypatch):
+    study = result("closures")
+    rows = study.worst(3)
+    rows.loc["up", "status"] = "not converged"
+    monkeypatch.setattr(type(study), "worst", lambda self, count: rows)
+    tab.open(to_html(study))
+    assert "No valid result" in legend(tab) and "None" not in legend(tab)
+    find(tab, "up")
+    assert figures(tab) == {"Scenario": ["up"], "No valid result": ["not converged"]}

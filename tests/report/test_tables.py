@@ -3,9 +3,13 @@
 Pipe `p7` of the long design is 8 m long and leads to node 7, which lies 0.7 m high.
 """
 
+from dataclasses import replace
+
 import pytest
 
-from tests.report.helpers import MARKUP, report
+from qanat import Check
+from qanat.report import to_html
+from tests.report.helpers import MARKUP, report, result
 
 
 class Table:
@@ -64,6 +68,14 @@ def test_a_filter_takes_text_or_a_comparison_and_reaches_the_rows_not_shown(pipe
     assert pipes.filter("length < 3") == ["p1", "p0"]
     assert pipes.filter("Length>=500") == [MARKUP, "up"]
     assert pipes.filter("no such thing") == []
+
+
+def test_the_rows_that_break_a_limit_can_be_shown_alone(tab):
+    broken = [Check(limit="max_velocity", element_type="pipe", element=f"p{n}") for n in (0, 99)]
+    page = to_html(replace(result("long"), violations=tuple(broken)))
+    pipes = Table(tab.open(page), "Pipe schedule")
+    tab.click("#it input[type=checkbox]")
+    assert pipes.column() == ["p99", "p0"]
 
 
 def test_a_filtered_table_says_so_in_print(tab, pipes):

@@ -11,7 +11,7 @@ import numpy as np
 from qanat.core.errors import InputError
 from qanat.report import style
 from qanat.report.findings import OUTCOMES, canal_bill, ranked_by
-from qanat.report.measures import Units, money
+from qanat.report.measures import Units, money, money_column
 from qanat.report.style import BLUE, GREY, INK, RED, SERIES
 from qanat.results import Design
 
@@ -151,7 +151,8 @@ def draw_cost_split(axes: Axes, result: CanalDesign | CanalSchedule) -> None:
     """
     costs = canal_bill(result)["cost"]
     shares = costs / (costs.sum() or 1)
-    bars = [(k, cost, f"{money(cost)} ({shares[k]:.0%})", BLUE) for k, cost in costs.items()]
+    texts = dict(zip(costs.index, money_column(costs.tolist()), strict=True))
+    bars = [(k, cost, f"{texts[k]} ({shares[k]:.0%})", BLUE) for k, cost in costs.items()]
     _bars(axes, bars, "Cost" if hasattr(result, "sections") else "Cost per metre")
 
 

@@ -76,6 +76,11 @@ def size_looks(count: int) -> list[tuple[Any, float]]:
     return list(zip(style.shades(style.COOL, count), widths, strict=True))
 
 
+def below_zero(values: pd.Series) -> pd.Series:
+    """Which pressures or freeboards are negative by enough to show in their two decimals."""
+    return values <= -0.005
+
+
 def range_classes(values: pd.Series) -> Iterator[tuple[str, Sequence[Hashable]]]:
     """Classes between round numbers. A few outliers share the first or the last."""
     from matplotlib.ticker import MaxNLocator

@@ -118,4 +118,4 @@ class MapCanvas:
         if key := self.axes.get_legend():
             for line in key.get_lines():
                 line.set_linewidth(min(line.get_linewidth() / self.scale, 6))
-                line.set_markersize(7)
+                line.set(markersize=7, solid_capstyle="butt")

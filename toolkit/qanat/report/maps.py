@@ -9,6 +9,7 @@ from qanat.report import style
 from qanat.report.changes import PipeChange, pipe_changes
 from qanat.report.classes import (
     CHANGE_LOOKS,
+    below_zero,
     range_classes,
     size_class_name,
     size_classes,
@@ -195,8 +196,8 @@ def _draw_nodes(
     canvas = MapCanvas(axes, result)
     values = canvas.units.convert(values.dropna(), measure).sort_values()
     canvas.links(canvas.layout.links, GREY, 1.0)
-    canvas.nodes(values.index[values < 0], RED, 9, "Below 0", zorder=5)
-    classes = list(range_classes(values[values >= 0]))
+    canvas.nodes(values.index[below_zero(values)], RED, 9, "Below 0", zorder=5)
+    classes = list(range_classes(values[~below_zero(values)]))
     colours = style.shades(COOL, len(classes))
     for rank, ((name, nodes), colour) in enumerate(zip(classes, colours, strict=True)):
         canvas.nodes(nodes, colour, 9, name, zorder=4 - rank / len(classes))

@@ -26,6 +26,10 @@ function folded(text) {
   return text.normalize("NFKC").toLowerCase().replaceAll("\u2212", "-").trim();
 }
 
+function capitalised(word) {
+  return word[0].toUpperCase() + word.slice(1);
+}
+
 function counted(count) {
   return count.toLocaleString("en-US");
 }

@@ -182,8 +182,8 @@ class NetworkMap {
       return [element("h3", {}, title), element("ul", {}, ...entries)];
     });
     const signs = [...SYMBOLS]
-      .filter(([type]) => this.data.nodes.types.includes(type))
-      .map(([type, { sign }]) => entry(element("i", {}, sign), type[0].toUpperCase() + type.slice(1)));
+      .filter(([type]) => GROUPS.some(group => this.data[group].types.includes(type)))
+      .map(([type, { sign, colour }]) => entry(element("i", { style: `color: ${colour}` }, sign), capitalised(type)));
     for (const { group, failing } of layers) {
       if (failing.length) signs.push(entry(element("i", { className: `failing ${group}` }), "Breaks a limit"));
     }
@@ -203,7 +203,7 @@ class NetworkMap {
     if (rows.length && states.length > 1) rows.unshift(row("th", "", states.map(state => state.name)));
     const failures = this.state[group].failures[index] ?? [];
     return [
-      element("h3", {}, `${types[index][0].toUpperCase()}${types[index].slice(1)} `, isolated(ids[index])),
+      element("h3", {}, `${capitalised(types[index])} `, isolated(ids[index])),
       ...failures.map(text => element("p", { className: "failure" }, text)),
       rows.length ? element("table", {}, ...rows) : element("p", {}, "The result has no figures for it."),
       element("p", { className: "joins" }, ...this.neighbours(group, index)),

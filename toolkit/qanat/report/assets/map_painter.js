@@ -1,6 +1,7 @@
 // Drawing the network on a canvas.
 
 const INK = "#1f2933", GREY = "#9aa5b1", RED = "#c81e1e", HIGHLIGHT = "#00e0ff";
+const LINK_LABEL = "#1c5d99", LINE_HEIGHT = 12;
 // Browsers fill one path of many thousand lines far more slowly than many short paths.
 const PATH_SIZE = 200;
 // With more elements than this in view, a moving map shifts its last picture, and is drawn
@@ -9,14 +10,16 @@ const MAX_DRAWN_LIVE = 2500;
 const REST = 120;
 // Elements are named on the map once there are no more nodes than this in view.
 const MAX_LABELLED = 120;
+// Among more nodes than this, those that no measure colours would only hide the pipes.
 const MAX_PLAIN_NODES = 600;
-// The outline of each type of node that has a symbol, in pixels.
+// The outline of each type of element that has a symbol, in pixels.
 const DIAMOND = [[0, -8], [8, 0], [0, 8], [-8, 0]];
 const SYMBOLS = new Map([
-  ["reservoir", { sign: "\u25a0", outline: [[-6, -6], [6, -6], [6, 6], [-6, 6]] }],
-  ["tank", { sign: "\u25c6", outline: DIAMOND }],
-  ["storage", { sign: "\u25c6", outline: DIAMOND }],
-  ["outfall", { sign: "\u25bc", outline: [[-7, -6], [7, -6], [0, 8]] }],
+  ["reservoir", { sign: "\u25a0", colour: INK, outline: [[-6, -6], [6, -6], [6, 6], [-6, 6]] }],
+  ["tank", { sign: "\u25c6", colour: INK, outline: DIAMOND }],
+  ["storage", { sign: "\u25c6", colour: INK, outline: DIAMOND }],
+  ["outfall", { sign: "\u25bc", colour: INK, outline: [[-7, -6], [7, -6], [0, 8]] }],
+  ["pump", { sign: "\u25b2", colour: "#d9730d", outline: [[-7, 5], [7, 5], [0, -8]] }],
 ]);
 
 class MapPainter {
@@ -63,12 +66,11 @@ class MapPainter {
 
     this.lines(scene.links.failing, { colour: `${RED}66`, width: 12 }, size);
     for (const each of scene.links.classes) this.lines(each.members, each, 1.3 * Math.sqrt(size));
-    // Among very many pipes, nodes that no measure colours would only hide them.
     const dots = scene.nodes.classes.filter(each => each.name || nodes <= MAX_PLAIN_NODES);
     for (const each of dots) this.dots(each.members, each, size);
     this.rings(scene.nodes.failing, RED, 3 + 6 * size, 1.5);
     this.selection();
-    this.symbols();
+    this.symbols(Math.sqrt(size));
     if (nodes <= MAX_LABELLED) this.labels();
   }
 
@@ -110,16 +112,19 @@ class MapPainter {
     this.batches("nodes", members, ([point]) => this.circle(point, radius), () => this.context.stroke());
   }
 
-  symbols() {
+  symbols(size) {
     const { context } = this;
-    context.fillStyle = INK;
-    this.data.nodes.types.forEach((type, index) => {
-      if (!SYMBOLS.has(type) || !this.visible.nodes[index]) return;
-      const [[x, y]] = this.view.points("nodes", index);
-      context.beginPath();
-      this.trace(SYMBOLS.get(type).outline.map(([dx, dy]) => [x + dx, y + dy]));
-      context.fill();
-    });
+    for (const group of ["links", "nodes"]) {
+      this.data[group].types.forEach((type, index) => {
+        if (!SYMBOLS.has(type) || !this.visible[group][index]) return;
+        const { outline, colour } = SYMBOLS.get(type);
+        const [x, y] = longestSegment(this.view.points(group, index)).middle;
+        context.fillStyle = colour;
+        context.beginPath();
+        this.trace(outline.map(([dx, dy]) => [x + dx * size, y + dy * size]));
+        context.fill();
+      });
+    }
   }
 
   selection() {
@@ -133,46 +138,52 @@ class MapPainter {
     }
   }
 
-  // Each label is left out if an earlier one has its place.
   labels() {
     const { context, scene } = this;
-    const taken = [];
+    const inView = group => [...this.visible[group].keys()].filter(index => this.visible[group][index]);
+    // Boxes, by their middles and sizes. No label may cover a node.
+    const taken = inView("nodes").map(index => [...this.view.points("nodes", index)[0], 10, 10]);
     Object.assign(context, { textAlign: "center", textBaseline: "middle" });
     Object.assign(context, { strokeStyle: "#fff", lineWidth: 3 });
-    const write = (texts, [x, y], colour) => {
-      context.font = "11px sans-serif";
-      const width = Math.max(...texts.map(text => context.measureText(text).width)) + 4;
-      const height = 12 * texts.length;
-      const overlaps = ([a, b, w, h]) =>
-        Math.abs(a - x) < (w + width) / 2 && Math.abs(b - y) < (h + height) / 2;
-      if (taken.some(overlaps)) return;
-      taken.push([x, y, width, height]);
-      context.fillStyle = colour;
-      texts.forEach((text, line) => {
-        context.font = `${line ? "bold " : ""}11px sans-serif`;
-        context.strokeText(text, x, y - height / 2 + 12 * line + 6);
-        context.fillText(text, x, y - height / 2 + 12 * line + 6);
-      });
-    };
-    for (const group of ["nodes", "links"]) {
-      this.visible[group].forEach((isVisible, index) => {
-        if (!isVisible) return;
+    // The group that has values to show comes first to the free places.
+    for (const group of scene.nodes.values ? ["nodes", "links"] : ["links", "nodes"]) {
+      context.fillStyle = group === "nodes" ? INK : LINK_LABEL;
+      for (const index of inView(group)) {
         const texts = [this.data[group].ids[index], scene[group].values?.[index]].filter(Boolean);
-        const points = this.view.points(group, index);
-        if (group === "nodes") {
-          write(texts, [points[0][0], points[0][1] - 8 - 6 * texts.length], INK);
-        } else {
-          write(texts, middleOf(points), "#17456f");
-        }
-      });
+        this.label(texts, longestSegment(this.view.points(group, index)), taken);
+      }
     }
+  }
+
+  // Write lines of text beside a segment's middle, on a side that has room, or else not at all.
+  label(texts, { middle: [x, y], normal: [nx, ny] }, taken) {
+    const { context } = this;
+    context.font = "bold 11px sans-serif";
+    const width = Math.max(...texts.map(text => context.measureText(text).width)) + 2;
+    const height = LINE_HEIGHT * texts.length;
+    const away = 6 + (Math.abs(nx) * width + Math.abs(ny) * height) / 2;
+    const isFree = ([a, b]) =>
+      a > width / 2 && a < this.view.width - width / 2 &&
+      taken.every(([c, d, w, h]) => Math.abs(a - c) >= (w + width) / 2 || Math.abs(b - d) >= (h + height) / 2);
+    const place = [away, -away].map(shift => [x + nx * shift, y + ny * shift]).find(isFree);
+    if (!place) return;
+    taken.push([...place, width, height]);
+    texts.forEach((text, line) => {
+      const at = [place[0], place[1] - height / 2 + LINE_HEIGHT * (line + 0.5)];
+      context.font = `${line ? "bold " : ""}11px sans-serif`;
+      context.strokeText(text, ...at);
+      context.fillText(text, ...at);
+    });
   }
 }
 
-// The middle of a line's longest segment.
-function middleOf(points) {
-  const segments = points.slice(1).map((point, step) => [points[step], point]);
-  const length = ([[ax, ay], [bx, by]]) => Math.hypot(bx - ax, by - ay);
-  const [[ax, ay], [bx, by]] = segments.reduce((a, b) => (length(b) > length(a) ? b : a));
-  return [(ax + bx) / 2, (ay + by) / 2];
+// The middle of a line's longest segment, and the direction across it. For a point, that is up.
+function longestSegment(points) {
+  const segments = points.map((point, step) => [points[Math.max(step - 1, 0)], point]);
+  const lengthOf = ([[ax, ay], [bx, by]]) => Math.hypot(bx - ax, by - ay);
+  const longest = segments.reduce((a, b) => (lengthOf(b) > lengthOf(a) ? b : a));
+  const [[ax, ay], [bx, by]] = longest, length = lengthOf(longest);
+  const side = bx < ax ? -1 : 1;
+  const normal = length ? [(side * (by - ay)) / length, (side * (ax - bx)) / length] : [0, -1];
+  return { middle: [(ax + bx) / 2, (ay + by) / 2], normal };
 }

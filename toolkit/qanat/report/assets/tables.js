@@ -103,7 +103,7 @@ class SortableTable {
     const [, title, sign, orEqual, bound] = COMPARISON.exec(query) ?? [];
     const find = matches => this.titles.findIndex((own, at) => this.isNumber[at] && matches(own));
     const exact = find(own => own === title);
-    const column = exact < 0 && title ? find(own => own.includes(title)) : exact;
+    const column = exact < 0 && title ? find(own => ` ${own}`.includes(` ${title}`)) : exact;
     if (column < 0) {
       return row => (row.text ??= folded(row.cells.join("\n"))).includes(query);
     }

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from qanat.report import classes, style
 from qanat.report.blocks import TableColumn
-from qanat.report.explorer.description import Scale
+from qanat.report.explorer.description import UNSOLVED, Scale
 from qanat.report.measures import Units
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 #: The diameter of a coloured node, in pixels.
 _DOT = 10.0
+#: A blue that the warm ramp lacks, pale enough to leave the harm in front.
+_HARMLESS = "#8fbfe0"
 
 
 class _Class(NamedTuple):
@@ -44,6 +47,9 @@ def colourings(
     else:
         values = units.convert(values.astype(float), column.measure or "number")
         found = _ranges(values[np.isfinite(values)], scale)
+    if UNSOLVED.key in joined:
+        unsolved = joined.index[joined[UNSOLVED.key].notna()]
+        found = chain(found, [_Class(UNSOLVED.title, unsolved, style.INK, 2, is_dashed=True)])
     states: list[list[dict[str, Any]]] = [[] for _ in tables]
     for each in found:
         for state, rows in joined.loc[each.rows].groupby("state"):
@@ -76,10 +82,11 @@ def _ranges(values: pd.Series, scale: Scale) -> Iterator[_Class]:
     if scale is Scale.MAGNITUDE:
         values = values.abs()
     elif scale is Scale.HARM:
-        yield _Class("None", values.index[values <= 0], style.WATER, 1.4)
+        yield _Class("None", values.index[values <= 0], _HARMLESS, 1.4)
         values = values[values > 0]
     elif scale is Scale.MARGIN:
-        below_zero, values = values.index[values < 0], values[values >= 0]
+        is_negative = classes.below_zero(values)
+        below_zero, values = values.index[is_negative], values[~is_negative]
     ranges = list(classes.range_classes(values))[:: -1 if scale is Scale.RESERVE else 1]
     ramp = style.WARM if scale in (Scale.HARM, Scale.RESERVE) else style.COOL
     colours, widths = style.shades(ramp, len(ranges)), np.linspace(2, 4.2, len(ranges))

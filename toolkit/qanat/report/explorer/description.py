@@ -7,11 +7,15 @@ from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, Literal
 
+from qanat.report.blocks import TableColumn
+
 if TYPE_CHECKING:
     import pandas as pd
 
-    from qanat.report.blocks import TableColumn
     from qanat.results import Check
+
+#: Why an element has no figures. Those with a value here are marked under every measure.
+UNSOLVED = TableColumn("unsolved", "No valid result")
 
 
 class Scale(Enum):

@@ -10,7 +10,7 @@ from qanat.report import schedules
 from qanat.report.blocks import TableColumn
 from qanat.report.changes import is_compared, kinds_of_change, sewer_changes
 from qanat.report.classes import size_names
-from qanat.report.explorer.description import MapDescription, MapLayer, MapState, Scale
+from qanat.report.explorer.description import UNSOLVED, MapDescription, MapLayer, MapState, Scale
 from qanat.report.findings import (
     OUTCOMES,
     RESERVES,
@@ -153,7 +153,8 @@ def simulation_map(result: Any) -> MapDescription:
     links = result.links.assign(length_m=attribute("length"))
     if result.network.graph["engine"] == "swmm":
         nodes = result.nodes.assign(freeboard_m=freeboard(result.nodes))
-        layers = _CONDUITS, _MANHOLES
+        first = {"flood_volume_m3": Scale.HARM} if result.flood_volume > 0 else {}
+        layers = _CONDUITS, MapLayer(_MANHOLES.columns, {**first, **_MANHOLES.scales})
     else:
         links = _with_sizes(
             links.assign(diameter_mm=(1000 * attribute("diameter")).round(6)), result
@@ -169,7 +170,7 @@ def whatif_map(result: WhatIf) -> MapDescription:
     """Each element in the worst scenario that concerns it."""
     spots = criticality(result)
     columns = [TableColumn("scenario", "Scenario"), TableColumn("rank", "Rank", "count", 0)]
-    columns += [TableColumn("trouble", "No valid result")]
+    columns += [UNSOLVED]
     columns += [
         TableColumn(key, title, measure, 0 if measure == "count" else None)
         for key, (title, measure) in (WORSENINGS | OUTCOMES).items()
@@ -181,7 +182,7 @@ def whatif_map(result: WhatIf) -> MapDescription:
         # The figures of a scenario without a valid result must not colour the map.
         solved = rows[is_solved].reindex(rows.index)
         tables.append(
-            solved.assign(scenario=rows["scenario"], trouble=rows["status"].where(~is_solved))
+            solved.assign(scenario=rows["scenario"], unsolved=rows["status"].where(~is_solved))
         )
         keys = [mapped_outcome(rows, at_links=at_links), *outcomes] if len(rows) else []
         scales = {key: Scale.RESERVE if key in RESERVES else Scale.HARM for key in keys}
