@@ -155,6 +155,17 @@ def test_energy_that_rises_is_noted():
     assert any("Pumping energy rises" in note for note in design.notes)
 
 
+@pytest.mark.parametrize(("maximum", "noted"), [(None, True), (500, False)])
+def test_a_pressure_that_a_pump_of_constant_power_drives_up_is_noted(maximum, noted):
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from([("low", {"head": 0}), ("high", {"head": 40}), ("out", {"elevation": 0})])
+    graph.add_edge("low", "out", "pump", type="pump", power=10_000)
+    graph.add_edge("out", "high", "main", length=1000, diameter=0.2, roughness=130)
+    design = pipes.design(graph, FEW, Limits(max_pressure=maximum), search=ONE)
+    assert design.feasible and audit(design.inp).low["out"] > 100
+    assert any("highest pressure rises" in note and "out" in note for note in design.notes) == noted
+
+
 def test_a_pipe_with_a_check_valve_is_not_duplicated_unless_it_is_named():
     graph = line([0.01, 0.01])
     graph.edges["R", "J1", "P1"]["status"] = "cv"

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qanat.core.arrays import Floats
 from qanat.core.graphs import labels
+from qanat.core.units import show
 from qanat.epanet.engine.period import Period
 from qanat.pipes.compiled_study import CompiledStudy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# A rise in pumping energy by more than this share gets a note.
-_NOTABLE_RISE = 0.1
+# A rise in pumping energy by more than this share gets a note. So does one in the highest pressure,
+# if it is also more than so many metres.
+_NOTABLE_RISE, _NOTABLE_PRESSURE = 0.1, 10.0
 
 
 def existing_periods(study: CompiledStudy) -> list[Period]:
@@ -48,6 +51,27 @@ def energy_notes(
         yield (
             f"Pumping energy rises by {designed / existing - 1:.0%}, from {existing:,.0f} to "
             f"{designed:,.0f} kWh over the period{growth}. The cost does not include energy."
+        )
+
+
+def pressure_notes(study: CompiledStudy, designed: Sequence[Period]) -> Iterator[str]:
+    """Narrow pipes drive a pump's head up, and that of a pump of constant power without end."""
+    arrays, existing = study.arrays, existing_periods(study)
+    if not existing or study.limits.max_pressure is not None:
+        return
+
+    def highest(periods: Sequence[Period]) -> Floats:
+        head = np.vstack([each.head[each.solved] for each in periods]).max(axis=0, initial=-np.inf)
+        return np.where(arrays.is_junction, arrays.pressure(head), 0.0)
+
+    now, then = highest(existing), highest(designed)
+    if then.max() > max((1 + _NOTABLE_RISE) * now.max(), now.max() + _NOTABLE_PRESSURE):
+        before, after = (
+            show(x.max(), "pressure", arrays.unit_system, digits=3) for x in (now, then)
+        )
+        yield (
+            f"The highest pressure rises from {before} to {after}, at node "
+            f"{arrays.nodes[then.argmax()]}. To limit it, give --max-pressure."
         )
 
 

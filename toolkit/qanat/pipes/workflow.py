@@ -12,7 +12,7 @@ from qanat.core.errors import listing
 from qanat.optimize import Search
 from qanat.optimize.search import Tracker
 from qanat.pipes.causes import Diagnosis, other_causes
-from qanat.pipes.comparison import energy_notes
+from qanat.pipes.comparison import energy_notes, pressure_notes
 from qanat.pipes.compiled_study import CompiledStudy
 from qanat.pipes.constraints.rating import PressureRating
 from qanat.pipes.methods import registry
@@ -109,6 +109,7 @@ def _result(
     notes = [
         *(note for note in solution.notes if not (valid and note == NONE_EXISTS)),
         *energy_notes(study, fields.get("energy"), fields.get("existing_energy")),
+        *pressure_notes(study, verified.periods),
         *_assumptions(study),
         *(note for each in verdicts for note in each.notes),
     ]
